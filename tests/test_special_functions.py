@@ -49,6 +49,7 @@ FUNCTIONS = {
     "log": (elementary.log, mpmath.log, [1e-90, 0.707, 0.708, 1 - 1e-12, 1 + 1e-9, 1.414, 1.415, 1e90]),
     "log1p": (elementary.log1p, mpmath.log1p, [*both_signs(1e-20, 0.29, 0.3, 0.42, 1 - 1e-9), 1e50]),
     "expm1": (elementary.expm1, mpmath.expm1, both_signs(1e-20, 0.349, 0.351, 5, 100)),
+    "odds": (elementary.odds, lambda x: 1 / mpmath.expm1(-x), [-1e-30, -0.346, -0.347, -1.3, -600]),
     "log1mexp": (
         elementary.log1mexp,
         lambda x: mpmath.log1p(-mpmath.exp(x)),
@@ -103,11 +104,20 @@ def test_logarithms_are_good_to_a_few_units_in_the_last_place():
     assert_allclose(elementary.log1p(near), np.log1p(near), 7e-16)
 
 
+def test_the_odds_and_the_complement_of_a_log_probability_are_too():
+    x = -np.exp(np.random.default_rng(0).uniform(-12, np.log(700), 2000))
+    with mp.workdps(40):
+        odds = [1 / mpmath.expm1(-mpf(one)) for one in x]
+        exact = np.array([odds, [-mpmath.log1p(one) for one in odds]], float)
+    assert_allclose([elementary.odds(x), elementary.log1mexp(x)], exact, 4 * np.finfo(float).eps)
+
+
 def test_elementary_functions_at_the_ends_of_their_ranges():
     inf, nan = np.inf, np.nan
     assert_allclose(elementary.log(np.array([0, -1, inf, nan])), [-inf, nan, inf, nan])
     assert_allclose(elementary.log1p(np.array([-1, -2, inf, 0])), [-inf, nan, inf, 0])
     assert_allclose(elementary.log1mexp(np.array([0, 1, -inf, nan])), [-inf, nan, 0, nan])
+    assert_allclose(elementary.odds(np.array([0, -0.0, 1, -800, -inf, nan])), [inf, inf, nan, 0, 0, nan])
     assert_allclose(elementary.softplus(np.array([-inf, inf, 1e300, nan])), [0, inf, 1e300, nan])
     assert_allclose(elementary.log1mexp_exp(np.array([-inf, -1e4, 1e4, nan])), [-inf, -1e4, 0, nan])
     assert_allclose(elementary.log_minus_log(np.array([0, -np.e]), np.array([-1e4, -0.068])), [-1e4, 1])

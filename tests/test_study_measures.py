@@ -2,7 +2,6 @@
 
 import itertools
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -14,8 +13,6 @@ import jaxlife as jl
 from jaxlife.plan import Plan
 from jaxlife.status import code_of
 from jaxlife.study import kernel, load_run, replay
-from jaxlife.study.design import read_design
-from jaxlife.study.hardware import sharded_kernel
 from jaxlife.study.tallies import ABSOLUTE_ERROR, LARGEST, SQUARED_ERROR, tally
 
 COMPLETE = {"family": "exponential", "schemes": ["complete(10)"], "truth": {"rate": 2}}
@@ -216,19 +213,3 @@ def test_tallies_merge_to_the_tally_of_the_whole():
         np.testing.assert_allclose(first.moments[0, series], [x.size, x.size, x.mean(), x.std()], rtol=1e-7)
     np.testing.assert_array_equal(first.largest[0], np.sort(errors)[-LARGEST:])
     assert first.statuses[0, 0, code_of("invalid"), 0] == np.isnan(values).sum()
-
-
-def test_the_kernel_lowers_for_cuda_with_no_call_to_the_host():
-    study = {
-        "family": "generalized_exponential",
-        "schemes": ["type2(25, 20)"],
-        "methods": ["mle", "lindley"],
-        "truth": {"power": 1.5, "rate": 1},
-    }
-    inputs = read_design(study).conditions[0].inputs
-    chunk, capacity = kernel.sizes(inputs, kernel.ACCELERATOR)
-    simulate = sharded_kernel(tuple(jax.devices()[:1]), capacity)
-    exported = jax.export.export(simulate, platforms=["cuda"])(inputs, np.arange(chunk), np.int64(1))
-    assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
-    assert "lapack" not in exported.mlir_module()

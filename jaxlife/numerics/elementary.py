@@ -1,12 +1,11 @@
 """Logarithms and exponentials that keep their digits in the tails and that the CPU compiler can vectorise.
 
 XLA calls the C library once per element for a float64 `log` or `log1p`. These are plain arithmetic, accurate
-to three units in the last place. Each has a JVP rule, so no derivative passes through a polynomial.
+to four units in the last place. Each has a JVP rule, so no derivative passes through a polynomial.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from typing import Any
 
 import jax
@@ -15,12 +14,29 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-# The [8/8] Padé approximant, as ln(1 + f) = f − f²·above(f) / below(f).
-_EXACT_BELOW = [Fraction(math.comb(8, k) * math.comb(16 - k, 8), math.comb(16, 8)) for k in range(9)]
-_LOG_BELOW = list(map(float, _EXACT_BELOW))
-_LOG_ABOVE = [
-    float(sum(_EXACT_BELOW[k - j] * Fraction((-1) ** j, j + 2) for j in range(k + 1))) for k in range(8)
-]
+# ln(1 + f) = f − f²·above(f) / below(f), to 8e-17 for 1 + f from √½ to √2. The two sides are equal at the
+# twelve Chebyshev nodes of ln(1 + f).
+_LOG_ABOVE = (
+    0.49999999999999994,
+    1.282118778042798,
+    1.19175551472139,
+    0.48433439035144504,
+    0.08096098742714725,
+    0.003945205303905602,
+)
+_LOG_BELOW = (
+    1.0,
+    3.2309042227522626,
+    4.037447177944247,
+    2.4448481212895365,
+    0.7321254891801735,
+    0.09727509205881132,
+    0.004026331386068999,
+)
+# The [6/6] Padé approximant of exp(r) is p(r) / p(−r), where p has these coefficients.
+_EXP_PADE = [2 * math.comb(6, k) / math.perm(12, k) for k in range(7)]
+# ln 2 in two parts, the first so short that its whole multiples are exact.
+_LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)
 _EXPM1_SERIES = [1 / math.factorial(k + 1) for k in range(13)]
 
 # Below exp(NEGLIGIBLE), 1 + x rounds to 1, and first-order expansions are exact in float64.
@@ -94,16 +110,22 @@ def expm1(x: Array) -> Array:
     return jnp.where(jnp.abs(x) < 0.35, x * polynomial(_EXPM1_SERIES, x), jnp.exp(x) - 1.0)
 
 
-@_with_slope(lambda x: _odds(x) * (1.0 + _odds(x)))
-def _odds(x: Array) -> Array:
-    """p / (1 − p) for p = exp(x)."""
-    return -jnp.exp(x) / expm1(x)
+@_with_slope(lambda x: odds(x) * (1.0 + odds(x)))
+def odds(x: Array) -> Array:
+    """p / (1 − p) for p = exp(x) ≤ 1, with one division, which comes last."""
+    x = jnp.where(x < -709.0, -709.0, x)
+    # p = 2^k·exp(r). The last bits of 2^52 + 1023 + k are the exponent of 2^k, or of 0 once p underflows.
+    k = jnp.floor(x * (1 / math.log(2.0)) + 0.5)
+    r = (x - k * _LOG_TWO[0]) - k * _LOG_TWO[1]
+    power = lax.bitcast_convert_type(lax.bitcast_convert_type(k + (2.0**52 + 1023), jnp.int64) << 52, x.dtype)
+    even, odd = polynomial(_EXP_PADE[::2], r * r), r * polynomial(_EXP_PADE[1::2], r * r)
+    return jnp.where(x > 0, jnp.nan, power * (even + odd)) / ((1.0 - power) * even - (1.0 + power) * odd)
 
 
-@_with_slope(lambda x: -_odds(x))
+@_with_slope(lambda x: -odds(x))
 def log1mexp(x: Array) -> Array:
     """ln(1 − exp(x)) for x ≤ 0: from the log of a probability to the log of its complement."""
-    return _log_given(-expm1(x), -jnp.exp(x))
+    return -log1p(odds(x))
 
 
 @_with_slope(lambda x: jnp.exp(-softplus(-x)))

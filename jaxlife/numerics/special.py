@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 from numpy.polynomial.polynomial import polyder
 from scipy.special import bernoulli, zeta
 
-from jaxlife.numerics.elementary import as_float, expm1, log, log1mexp, log1p, polynomial
+from jaxlife.numerics.elementary import as_float, expm1, log, log1mexp, log1p, odds, polynomial
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -134,7 +134,7 @@ def root_gap(s: Array) -> Array:
 
 @jax.custom_jvp
 def _x_over_expm1(x: Array, log_x: Array) -> Array:
-    return -x * jnp.exp(-x) / expm1(-x)
+    return x * odds(-x)
 
 
 @_x_over_expm1.defjvp

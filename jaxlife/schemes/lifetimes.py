@@ -1,8 +1,9 @@
 """Drawing lifetimes, in or out of order."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxlife.families.family import Family, Params
@@ -10,7 +11,6 @@ from jaxlife.numerics.elementary import as_float, log, log1mexp, log1p
 from jaxlife.numerics.random import uniforms
 from jaxlife.sample import Rows
 
-_BLOCK = 64
 _FLOAT = np.finfo(np.float64)
 
 
@@ -29,14 +29,12 @@ def times_at(log_sf: Array, family: Family, params: Params) -> Array:
     return representable(family.form.quantile(log1mexp(log_sf), log_sf, params))
 
 
+@jax.jit
 def running_sum(values: Array) -> Array:
-    """The cumulative sum of a vector, by triangular products in blocks: `cumsum` is slow on the CPU."""
-    size = values.shape[0]
-    if size <= _BLOCK:
-        return values @ np.triu(np.ones((size, size)))
-    blocks = jnp.pad(values, (0, -size % _BLOCK)).reshape(-1, _BLOCK) @ np.triu(np.ones((_BLOCK, _BLOCK)))
-    before = jnp.pad(running_sum(blocks[:-1, -1]), (1, 0))
-    return (blocks + before[:, None]).ravel()[:size]
+    """The cumulative sum of a vector. On the CPU a plain loop is faster than `cumsum`."""
+    add = lambda total, value: (total + value, total + value)
+    in_turn = lambda values: lax.scan(add, jnp.zeros(()), values)[1]
+    return lax.platform_dependent(as_float(values), cpu=in_turn, default=jnp.cumsum)
 
 
 def ordered_log_sf(key: Array, at_risk: Array | np.ndarray) -> Array:

@@ -10,6 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxlife.compilation import cores
 from jaxlife.study import kernel
+from jaxlife.study.routine import as_routine
 
 # Derivatives keep many arrays as wide as the widest alive at once.
 _LIVE_ARRAYS = 128
@@ -38,9 +39,10 @@ class Hardware:
         return f"{len(self.devices)} x {self.devices[0].device_kind}, {self.threads} host threads"
 
 
-def sharded_kernel(devices: tuple[Any, ...], capacity: int) -> Any:
+def sharded_kernel(devices: tuple[Any, ...], layout: kernel.Layout) -> Any:
     """`kernel.simulate`, jitted, with a chunk of indices for each device. Their outputs are joined."""
-    simulate = partial(kernel.simulate, capacity=capacity)
+    simulate: Any = partial(kernel.simulate, capacity=layout.capacity)
+    simulate = as_routine(simulate) if layout.routine else simulate
     if len(devices) == 1:
         return jax.jit(simulate)
     mesh = Mesh(np.array(devices), ("replications",))

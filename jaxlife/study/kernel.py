@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import Jaxpr, jaxprs_in_params
 
 from jaxlife.model import Model
 from jaxlife.numerics.control import pick
@@ -18,6 +17,7 @@ from jaxlife.plan import Outcome, Plan
 from jaxlife.sample import Sample
 from jaxlife.schemes import Scheme
 from jaxlife.status import Estimate, Interval, Status
+from jaxlife.study.routine import Extent
 
 
 class Tuning(NamedTuple):
@@ -33,21 +33,29 @@ class Tuning(NamedTuple):
     call_replications: int  # the most that one call returns
     call_bytes: int
     second_look_batch: int
+    routines: bool = False  # whether a small kernel is compiled as one routine
     compiler_options: tuple[tuple[str, Any], ...] = ()
 
 
-# XLA's library reductions want their operands written out in full, which costs more than they save on short
-# rows.
-# The host threads already fill the cores, so an operation is not split among them.
+# XLA's library and tree reductions want their operands written out in full, which costs more than they save
+# on short rows. The host threads already fill the cores, so an operation is not split among them.
 _CPU_OPTIONS = (
     ("xla_cpu_prefer_vector_width", 512),
     ("xla_cpu_experimental_ynn_fusion_type", ""),
-    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
+    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner,tree_reduction_rewriter"),
 )
-CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, _CPU_OPTIONS)
+CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, True, _CPU_OPTIONS)
 ACCELERATOR = Tuning(1 << 24, 1, 1 << 24, 1 << 14, 1 << 19, 1 << 27, 256)
 CALL_SECONDS = 0.5
 SAVE_SECONDS = 2.0
+
+
+class Layout(NamedTuple):
+    """The replications in a chunk and the most in a call, both powers of two, and the way to compile."""
+
+    chunk: int
+    capacity: int
+    routine: bool
 
 
 class Inputs(NamedTuple):
@@ -148,23 +156,17 @@ def probe(plan: Plan, model: Model, sample: Sample, results: Results) -> Array:
     return jnp.concatenate([status.code for status in plan.probe(model, sample, outcome)])
 
 
-def sizes(inputs: Inputs, tuning: Tuning) -> tuple[int, int]:
-    """The chunk that suits a condition's widest array, and the capacity of a call. Both are powers of two."""
+def layout(inputs: Inputs, tuning: Tuning) -> Layout:
+    """How to run a condition: in chunks that suit its widest array, and if it is small as one routine."""
     traced = replicate.trace(inputs, np.int64(0))
-    width = _widest(traced.jaxpr.jaxpr, {})
-    wanted = max(tuning.chunk_elements // width, tuning.least_chunk)
-    chunk = _power_of_two(min(wanted, tuning.most_elements // width, tuning.most_chunk))
+    extent = Extent.of(traced.jaxpr.jaxpr)
+    routine = tuning.routines and extent.suits_a_routine
+    wanted = tuning.least_chunk if routine else max(tuning.chunk_elements // extent.width, tuning.least_chunk)
+    chunk = _power_of_two(min(wanted, tuning.most_elements // extent.width, tuning.most_chunk))
     row_bytes = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(traced.out_info[0]))
-    return chunk, max(chunk, _power_of_two(min(tuning.call_replications, tuning.call_bytes // row_bytes)))
+    capacity = _power_of_two(min(tuning.call_replications, tuning.call_bytes // row_bytes))
+    return Layout(chunk, max(chunk, capacity), routine)
 
 
 def _power_of_two(most: int) -> int:
     return 1 << (max(most, 1).bit_length() - 1)
-
-
-def _widest(jaxpr: Jaxpr, seen: dict[int, int]) -> int:
-    if id(jaxpr) not in seen:
-        own = (getattr(out.aval, "size", 1) for equation in jaxpr.eqns for out in equation.outvars)
-        inner = (_widest(part, seen) for equation in jaxpr.eqns for part in jaxprs_in_params(equation.params))
-        seen[id(jaxpr)] = max([1, *own, *inner])
-    return seen[id(jaxpr)]

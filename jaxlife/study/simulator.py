@@ -67,10 +67,10 @@ class Simulator:
         devices, tuning = self.hardware.devices, self.hardware.tuning
 
         def build() -> Kernel:
-            chunk, capacity = kernel.sizes(self._inputs(condition, 0, 1), tuning)
+            chunk, capacity, _ = layout = kernel.layout(self._inputs(condition, 0, 1), tuning)
             inputs = self._inputs(condition, 0, capacity * len(devices))
             indices = np.zeros(chunk * len(devices), np.int64)
-            lowered = sharded_kernel(devices, capacity).lower(inputs, indices, np.int64(0))
+            lowered = sharded_kernel(devices, layout).lower(inputs, indices, np.int64(0))
             return Kernel(lowered.compile(dict(tuning.compiler_options)), chunk, capacity)
 
         return self.programs.get((self.shape_of(condition), devices, tuning), build)

@@ -1,0 +1,71 @@
+"""How a study's kernel is compiled: as one routine where that is safe, and for CUDA."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxlife.study import kernel
+from jaxlife.study.design import read_design
+from jaxlife.study.hardware import Hardware, sharded_kernel
+from jaxlife.study.programs import Programs
+from jaxlife.study.routine import as_routine
+from jaxlife.study.simulator import Simulator
+
+COMPLETE = {
+    "family": "generalized_exponential",
+    "schemes": ["complete(50)"],
+    "methods": ["mle", "lindley"],
+    "truth": {"power": 2, "rate": 1},
+}
+CENSORED = {**COMPLETE, "family": "weibull", "schemes": ["type2(50, 40)"], "truth": {"shape": 2, "scale": 1}}
+SMALL = {"family": "exponential", "schemes": ["complete(9)"], "truth": {"rate": 2}}
+
+
+def is_routine(study):
+    return kernel.layout(read_design(study).conditions[0].inputs, kernel.CPU).routine
+
+
+def test_the_benchmarked_cells_are_routines_and_a_wide_one_is_not():
+    assert is_routine(COMPLETE)
+    assert is_routine(CENSORED)
+    assert not is_routine({**SMALL, "schemes": ["complete(5000)"]})
+
+
+def test_an_estimator_that_sorts_is_left_to_the_scheduler():
+    by_mean = lambda model, sample: {"rate": 1 / sample.failures.time.mean()}
+    by_median = lambda model, sample: {"rate": np.log(2) / jnp.sort(sample.failures.time)[4]}
+    assert is_routine({**SMALL, "methods": [by_mean]})
+    assert not is_routine({**SMALL, "methods": [by_median]})
+
+
+def test_a_routine_gives_the_results_of_the_scheduled_kernel():
+    design, hardware = read_design(CENSORED), Hardware.local()
+    plain = dataclasses.replace(hardware, tuning=hardware.tuning._replace(routines=False))
+    ours, theirs = (
+        Simulator(design, one, Programs()).fast_path(design.conditions[0], 70, 400)[0]
+        for one in (hardware, plain)
+    )
+    assert not ours.codes.any()
+    np.testing.assert_allclose(ours.estimates, theirs.estimates, 1e-10)
+
+
+def test_a_routine_takes_unread_and_empty_arguments_and_keeps_whole_numbers():
+    function = lambda unread, empty, key, flag: (jnp.where(flag, key + 1, key), empty)
+    key = np.array([2**32 - 2, 7], np.uint32)
+    routine = jax.jit(as_routine(function))
+    found, empty = routine(np.ones(3), np.zeros((0, 2)), key, np.array([True, False]))
+    assert found.dtype == np.uint32
+    assert found.tolist() == [2**32 - 1, 7]
+    assert empty.shape == (0, 2)
+
+
+def test_the_kernel_lowers_for_cuda_with_no_call_to_the_host():
+    inputs = read_design({**COMPLETE, "schemes": ["type2(25, 20)"]}).conditions[0].inputs
+    layout = kernel.layout(inputs, kernel.ACCELERATOR)
+    simulate = sharded_kernel(tuple(jax.devices()[:1]), layout)
+    exported = jax.export.export(simulate, platforms=["cuda"])(inputs, np.arange(layout.chunk), np.int64(1))
+    assert exported.platforms == ("cuda",)
+    for word in ("callback", "lapack", "xla_cpu_small_call"):
+        assert word not in exported.mlir_module()

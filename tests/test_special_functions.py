@@ -99,8 +99,9 @@ def test_value_and_three_derivatives(name):
 def test_logarithms_are_good_to_a_few_units_in_the_last_place():
     rng = np.random.default_rng(0)
     wide, near = np.exp(rng.uniform(-700, 700, 5000)), rng.uniform(-1, 1, 5000)
-    assert_allclose(elementary.log(wide), np.log(wide), 5e-16)
-    assert_allclose(elementary.log(1 + near), np.log(1 + near), 5e-16)
+    for x in (wide, 1 + near):
+        np.testing.assert_array_max_ulp(np.asarray(elementary.precise_log(x)), np.log(x), 1)
+        assert_allclose(elementary.log(x), np.log(x), 5e-16)
     assert_allclose(elementary.log1p(near), np.log1p(near), 7e-16)
 
 
@@ -114,7 +115,8 @@ def test_the_odds_and_the_complement_of_a_log_probability_are_too():
 
 def test_elementary_functions_at_the_ends_of_their_ranges():
     inf, nan = np.inf, np.nan
-    assert_allclose(elementary.log(np.array([0, -1, inf, nan])), [-inf, nan, inf, nan])
+    for log in (elementary.log, elementary.precise_log):
+        assert_allclose(log(np.array([0, -1, inf, nan])), [-inf, nan, inf, nan])
     assert_allclose(elementary.log1p(np.array([-1, -2, inf, 0])), [-inf, nan, inf, 0])
     assert_allclose(elementary.log1mexp(np.array([0, 1, -inf, nan])), [-inf, nan, 0, nan])
     assert_allclose(elementary.odds(np.array([0, -0.0, 1, -800, -inf, nan])), [inf, inf, nan, 0, 0, nan])

@@ -27,7 +27,7 @@ def is_routine(study):
     return kernel.layout(read_design(study).conditions[0].inputs, kernel.CPU).routine
 
 
-def test_the_benchmarked_cells_are_routines_and_a_wide_one_is_not():
+def test_the_first_benchmarked_cells_are_routines_and_a_wide_one_is_not():
     assert is_routine(COMPLETE)
     assert is_routine(CENSORED)
     assert not is_routine({**SMALL, "schemes": ["complete(5000)"]})

@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 from jaxlife.families.combinators import exponentiate, exponentiate_survival
 from jaxlife.families.family import Family, Form, GammaFactor, Params, Summary, Time
 from jaxlife.families.forms import complete_form, restated_form, with_mean
-from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp_exp, log_minus_log
+from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp_exp, log_minus_log, precise_log
 from jaxlife.numerics.special import exponential_log_cdf, harmonic_number
 
 _GUMBEL_SD = math.pi / math.sqrt(6)
@@ -35,7 +35,7 @@ def _extreme_value_form(sign: float) -> Form:
     """The law under which exp(z) is a unit exponential, where z = sign·shape·ln(t/scale)."""
 
     def z(t: Time, p: Params) -> Array:
-        return sign * p["shape"] * (t.log - log(p["scale"]))
+        return sign * p["shape"] * (t.log - precise_log(p["scale"]))
 
     def log_rate(t: Time, p: Params) -> Array:
         return log(p["shape"]) - t.log + z(t, p)

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxlife.errors import InputError, unknown
-from jaxlife.numerics.elementary import as_float, log, log1p
+from jaxlife.numerics.elementary import as_float, log, log1p, precise_log
 
 Params = Mapping[str, Any]
 
@@ -22,7 +22,7 @@ class Time(NamedTuple):
 
     @classmethod
     def of(cls, value: ArrayLike) -> "Time":
-        return cls(as_float(value), log(value))
+        return cls(as_float(value), precise_log(value))
 
 
 class Summary(NamedTuple):

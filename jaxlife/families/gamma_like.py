@@ -9,7 +9,7 @@ from jaxlife.families.combinators import exponentiate
 from jaxlife.families.family import Family, GammaFactor, Params, Restatement, Summary, Time
 from jaxlife.families.forms import Law, complete_form, log_linear_form
 from jaxlife.numerics import incomplete_gamma
-from jaxlife.numerics.elementary import NEGLIGIBLE, as_float, log, log1mexp, log1p, softplus
+from jaxlife.numerics.elementary import NEGLIGIBLE, as_float, log, log1mexp, log1p, precise_log, softplus
 from jaxlife.numerics.special import exp_remainder, log_gamma, log_gamma_ratio, stirling_remainder, xmlog1p
 
 _LN2 = math.log(2)
@@ -104,7 +104,9 @@ def _stacy_start(summary: Summary) -> Params:
 _stacy = Family(
     "stacy",
     ("k", "p", "scale"),
-    log_linear_form(_log_gamma_law("k"), lambda p: log(p["scale"]) - log(p["k"]) / p["p"], lambda p: p["p"]),
+    log_linear_form(
+        _log_gamma_law("k"), lambda p: precise_log(p["scale"]) - log(p["k"]) / p["p"], lambda p: p["p"]
+    ),
     start=_stacy_start,
 )
 

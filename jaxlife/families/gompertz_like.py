@@ -8,7 +8,7 @@ from jax import Array
 from jaxlife.families.combinators import exponentiate_survival
 from jaxlife.families.family import Family, Params
 from jaxlife.families.forms import Law, log_linear_form
-from jaxlife.numerics.elementary import NEGLIGIBLE, expm1, log, log1mexp, log1p
+from jaxlife.numerics.elementary import NEGLIGIBLE, expm1, log, log1mexp, log1p, precise_log
 from jaxlife.numerics.tails import Tails
 
 
@@ -47,7 +47,7 @@ gompertz = replace(
 _unit_chen = Family(
     "unit_chen",
     ("shape", "scale"),
-    log_linear_form(_LAW, lambda p: log(p["scale"]), lambda p: p["shape"]),
+    log_linear_form(_LAW, lambda p: precise_log(p["scale"]), lambda p: p["shape"]),
     start=lambda summary: {"shape": 0.8 / summary.log_sd, "scale": summary.mean + summary.sd},
 )
 chen = replace(

@@ -8,7 +8,7 @@ from jax import Array
 from jaxlife.families.combinators import exponentiate_survival
 from jaxlife.families.family import Family, Params
 from jaxlife.families.forms import Law, log_linear_form, restated_form, with_mean
-from jaxlife.numerics.elementary import log, softplus
+from jaxlife.numerics.elementary import log, precise_log, softplus
 from jaxlife.numerics.special import log_factorial, log_gamma_ratio
 from jaxlife.numerics.tails import Tails
 
@@ -34,7 +34,7 @@ loglogistic = Family(
     ("shape", "scale"),
     log_linear_form(
         _LOGISTIC,
-        lambda p: log(p["scale"]),
+        lambda p: precise_log(p["scale"]),
         lambda p: p["shape"],
         lambda p: _log_mean(1.0, p["shape"], p["scale"]),
     ),

@@ -8,7 +8,7 @@ from jax import Array
 from jaxlife.families.family import Family, GammaFactor, Params, Summary, Time
 from jaxlife.families.forms import Law, log_linear_form, transformed_form
 from jaxlife.numerics import inverse_gaussian as first_passage
-from jaxlife.numerics.elementary import log, log1p, softplus
+from jaxlife.numerics.elementary import log, log1p, precise_log, softplus
 from jaxlife.numerics.normal import normal_log_density, normal_quantile, normal_tails
 from jaxlife.numerics.special import LOG_ROOT_TWO_PI, root_gap
 
@@ -31,7 +31,7 @@ lognormal = Family(
 
 
 def _log_ratio(t: Time, p: Params) -> Array:
-    return t.log - log(p["scale"])
+    return t.log - precise_log(p["scale"])
 
 
 birnbaum_saunders = Family(

@@ -56,22 +56,23 @@ def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
     return total
 
 
-def _log_given(x: Array, x_minus_one: Array | None = None) -> Array:
-    """ln x = e·ln 2 + ln(1 + f), where x = 2^e·(1 + f). A caller may know x − 1 better than x.
-
-    The one division comes last. XLA will not repeat a division, so it then computes the whole once, in one
-    pass.
-    """
+def _split(x: Array) -> tuple[Array, Array]:
+    """The whole number e and the f with x = 2^e·(1 + f), where 1 + f lies from √½ to √2."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
-    f = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1.0
-    if x_minus_one is not None:
-        f = jnp.where(exponent == 0, x_minus_one, f)
-    leading = exponent.astype(jnp.float64) * math.log(2.0) + f
-    below = polynomial(_LOG_BELOW, f)
-    above = leading * below - f * f * polynomial(_LOG_ABOVE, f)
+    return exponent.astype(jnp.float64), lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1.0
+
+
+def _where_regular(x: Array, value: Array) -> Array:
+    """`value` where x is positive and finite, and ln x elsewhere."""
     unusual = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
-    return jnp.where((x > 0) & (x < jnp.inf), above, unusual) / below
+    return jnp.where((x > 0) & (x < jnp.inf), value, unusual)
+
+
+def _log_in_one_pass(x: Array, e: Array, f: Array) -> Array:
+    """ln x = e·ln 2 + ln(1 + f). The one division comes last: XLA repeats none, so nothing is done twice."""
+    below = polynomial(_LOG_BELOW, f)
+    return _where_regular(x, (e * math.log(2.0) + f) * below - f * f * polynomial(_LOG_ABOVE, f)) / below
 
 
 def _with_slope(
@@ -95,13 +96,25 @@ def _with_slope(
 @_with_slope(lambda x: 1.0 / x)
 def log(x: Array) -> Array:
     """ln x."""
-    return _log_given(x)
+    return _log_in_one_pass(x, *_split(x))
+
+
+@_with_slope(lambda x: 1.0 / x)
+def precise_log(x: Array) -> Array:
+    """ln x to one unit in the last place, for ln(time) − ln(scale), whose error a shape multiplies."""
+    if x.ndim == 0:
+        # XLA would repeat the closing sum for every time that a parameter meets.
+        return jnp.log(x)
+    e, f = _split(x)
+    bend = _where_regular(x, -f * f * polynomial(_LOG_ABOVE, f)) / polynomial(_LOG_BELOW, f)
+    return e * _LOG_TWO[0] + (f + (e * _LOG_TWO[1] + bend))
 
 
 @_with_slope(lambda x: 1.0 / (1.0 + x))
 def log1p(x: Array) -> Array:
     """ln(1 + x)."""
-    return _log_given(1.0 + x, x)
+    e, f = _split(1.0 + x)
+    return _log_in_one_pass(1.0 + x, e, jnp.where(e == 0, x, f))
 
 
 @_with_slope(jnp.exp)

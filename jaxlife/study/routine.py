@@ -17,8 +17,8 @@ from jax.extend.core import Jaxpr, jaxprs_in_params
 
 # The time to compile one routine grows faster than its length.
 _MOST_OPERATIONS = 16_000
-# On wider arrays the scheduler costs nothing to speak of, and the library's matrix products are missed.
-_MOST_WIDTH = 2048
+# On wider arrays a routine gains nothing, and for quadrature it is slower.
+_MOST_WIDTH = 256
 # A routine cannot sort, scatter or call a library, so whatever is not known to be plain is left to XLA.
 _PLAIN = """
     abs add add_any and argmax argmin asinh bitcast_convert_type broadcast_in_dim ceil clamp concatenate
@@ -72,7 +72,8 @@ def as_routine(function: Callable[..., Any]) -> Callable[..., Any]:
 
         def unpacked(numbers: Array) -> Any:
             parts = zip(jnp.split(numbers, ends), leaves, strict=True)
-            return function(*structure.unflatten(part.astype(x.dtype).reshape(x.shape) for part, x in parts))
+            restored = [part.astype(leaf.dtype).reshape(leaf.shape) for part, leaf in parts]
+            return function(*jax.tree.unflatten(structure, restored))
 
         result = jax.jit(unpacked)(jnp.concatenate([leaf.ravel() for leaf in leaves], dtype=jnp.float64))
         return set_xla_metadata(result, xla_cpu_small_call=True, inlineable=False)

@@ -4,9 +4,7 @@ Exits with 1 if a target is missed or a peer disagrees.
 """
 
 import argparse
-import json
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -15,6 +13,7 @@ from pathlib import Path
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 from benchmarks import by_hand, peers, studies
+from benchmarks.commands import script_microseconds
 from benchmarks.sheet import Sheet
 
 SECTIONS = {
@@ -36,17 +35,16 @@ def main() -> None:
         "sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; all by default"
     )
     parser.add_argument(
-        "--yardstick", metavar="SCRIPT", help='take B from a script that prints {"microseconds": B}'
+        "--yardstick",
+        default=by_hand.__file__,
+        metavar="SCRIPT",
+        help='take B from another script that prints {"microseconds": B}',
     )
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
-    if options.yardstick:
-        yardstick = json.loads(subprocess.check_output([sys.executable, options.yardstick]))["microseconds"]
-    else:
-        yardstick = by_hand.microseconds()
     with tempfile.TemporaryDirectory() as cache:
-        sheet = Sheet(Path(cache), yardstick)
+        sheet = Sheet(Path(cache), script_microseconds(options.yardstick))
         for name in options.sections or SECTIONS:
             SECTIONS[name](sheet)
     Path("results").mkdir(exist_ok=True)

@@ -5,6 +5,7 @@ n·ln a + n·ln r − r·Σx + (a − 1)·S, where S = −Σ ln(1 + q) has the d
 S₁ = Σ x·q,  S₂ = −Σ x²·q·(1 + q)  and  S₃ = Σ x³·q·(1 + q)·(1 + 2q).
 """
 
+import json
 import time
 
 import numpy as np
@@ -46,3 +47,7 @@ def microseconds(chunk: int = 500, chunks: int = 200) -> float:
             estimate(draw(rng, chunk, 50))
         times.append(time.perf_counter() - start)
     return min(times) / (chunk * chunks) * 1e6
+
+
+if __name__ == "__main__":
+    print(json.dumps({"microseconds": microseconds()}))

@@ -61,6 +61,15 @@ def marginal_microseconds(study: dict[str, Any], replications: int, cache: Path,
     return (whole - fixed) / replications * 1e6
 
 
+def script_microseconds(script: str) -> float:
+    """The best of three runs of a NumPy script that prints {"microseconds": ...}."""
+    # Left alone, glibc may return the script's temporary arrays to the system after every chunk, which makes
+    # it half as slow again in some runs and not in others.
+    keep_memory = dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(10**9))
+    run = lambda: subprocess.check_output([sys.executable, script], env={**os.environ, **keep_memory})
+    return min(json.loads(run())["microseconds"] for _ in range(3))
+
+
 def timed(function: Any, *arguments: Any) -> tuple[Any, float]:
     start = time.perf_counter()
     result = function(*arguments)

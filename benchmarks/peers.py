@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 import jaxlife as jl
 from benchmarks import by_hand
-from benchmarks.commands import timed
+from benchmarks.commands import script_microseconds, timed
 from benchmarks.sheet import Sheet
 from benchmarks.studies import LINDLEY, WEIBULL
 
@@ -74,7 +74,7 @@ def peers(sheet: Sheet) -> None:
 
     cell = "generalized exponential, MLE and Lindley"
     difference = sheet.agrees("NumPy", by_hand.estimate(complete), both, 1e-5)
-    row("NumPy, hand derivatives", cell, by_hand.microseconds(), "", difference)
+    row("NumPy, hand derivatives", cell, script_microseconds(by_hand.__file__), "", difference)
     if in_c := _in_c(complete, sheet.cache):
         row("C, SIMD, hand derivatives", cell, in_c[1], "", sheet.agrees("C", in_c[0], both, 1e-5))
     exact, seconds = timed(lambda: np.array([_exact_means(x) for x in complete]))

@@ -10,6 +10,9 @@ import numpy as np
 
 from jaxlife.compilation import cores
 
+# B depends on these: NumPy's exponentials and logarithms are much faster with the first.
+_VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2"}
+
 
 class Sheet:
     def __init__(self, cache: Path, yardstick: float) -> None:
@@ -18,8 +21,9 @@ class Sheet:
         self.faults: list[str] = []
         name = re.search(r"model name\s*: (.*)", self.processor_flags())
         devices = f"{jax.local_device_count()} × {jax.devices()[0].device_kind}"
+        vectors = [label for flag, label in _VECTORS.items() if flag in self.processor_flags()][:1]
         self.write(
-            f"{name[1] if name else platform.machine()}, {cores()} cores; "
+            f"{', '.join([name[1] if name else platform.machine(), *vectors])}, {cores()} cores; "
             f"JAX {jax.__version__} on {devices}; NumPy {np.__version__}; "
             f"Python {platform.python_version()}. B = {yardstick:.2f} µs."
         )

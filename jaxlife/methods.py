@@ -48,6 +48,10 @@ class Method:
     needs_mle: bool = False
     # Whether a more thorough run could mend a failure.
     improvable: bool = True
+    # Whether it searches for a posterior mode, and then for a tilted one in each cell.
+    tilts: bool = False
+    # Refuses a model or a kind of sample that the method cannot serve.
+    check: Callable[[Model, Sample], Any] | None = None
 
     def __call__(self, context: Context) -> Any:
         return self.run(context, **dict(self.options))
@@ -110,18 +114,19 @@ def tierney_kadane(space: str = "own") -> Method:
     """
     if space not in (spaces := _module("bayes.tierney_kadane").SPACES):
         raise unknown("space", space, spaces)
-    return Method("tierney_kadane", _tierney_kadane, (("space", space),), has_intervals=False)
+    return Method("tierney_kadane", _tierney_kadane, (("space", space),), has_intervals=False, tilts=True)
 
 
 def quadrature(tolerance: float = 1e-5) -> Method:
     """Exact Bayes by numerical integration, for up to four free parameters."""
     tolerance = number("quadrature", "tolerance", tolerance, "between 0 and 1")
-    return Method("quadrature", _quadrature, (("tolerance", tolerance),), exact=True)
+    check = _module("bayes.quadrature").check
+    return Method("quadrature", _quadrature, (("tolerance", tolerance),), exact=True, check=check)
 
 
 def conjugate() -> Method:
     """The closed-form gamma or inverse gamma posterior of one parameter."""
-    return Method("conjugate", _conjugate, exact=True)
+    return Method("conjugate", _conjugate, exact=True, check=_module("bayes.conjugate").check)
 
 
 def _sampling(name: str, **sizes: int | None) -> Method:

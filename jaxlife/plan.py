@@ -116,10 +116,8 @@ class Plan(Record):
     def check(self, model: Model, sample: Sample, scheme: Any = None) -> None:
         """Refuse a method or an interval that cannot serve this model and kind of sample."""
         for method in self.methods:
-            if method.name in ("conjugate", "quadrature") and method.improvable:
-                from jaxlife.bayes import conjugate, quadrature
-
-                {"conjugate": conjugate.check, "quadrature": quadrature.check}[method.name](model, sample)
+            if method.check is not None:
+                method.check(model, sample)
         for _, m, k in {cell.at for cell in self.intervals if not cell.bayes}:
             self.kinds[k].check(self.methods[m].name, sample, scheme)
 
@@ -169,7 +167,7 @@ class Plan(Record):
             status = Status(codes[np.flatnonzero(owners == m)])
             # Along one axis, a search that ran away has seen all there is.
             failed = (status == "not_converged") | ((status == "boundary") & (self.free > 1))
-            if method.name == "tierney_kadane":
+            if method.tilts:
                 # A wider search can mend a missing posterior mode, which fails every cell, but not a missing
                 # tilted one. Under bounded priors a mode on the edge is usual, and no failure of the search.
                 failed &= failed.all() & ((status != "boundary") | (not self.boxed))

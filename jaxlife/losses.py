@@ -15,6 +15,7 @@ from jaxlife.moments import Moment
 from jaxlife.numerics.elementary import expm1, log, log1p
 from jaxlife.numerics.records import Record, static
 from jaxlife.numerics.roots import find_root
+from jaxlife.pointwise import Pointwise
 from jaxlife.spelling import number, parse, spell, traced
 from jaxlife.status import Estimate, Status
 
@@ -338,14 +339,15 @@ def balanced_linex(w: float, c: float) -> Loss:
 
 
 def custom(name: str, function: Callable[[Array, Array], Array]) -> Loss:
-    """A loss of your own, as an elementwise `jax.numpy` function of the estimate d and the target g.
+    """A loss of your own, as a `jax.numpy` function of one estimate d and one value g of the target.
 
     Its posterior expectation is minimised numerically, so it needs `quadrature`, `conjugate` or a sampler.
 
     >>> jl.losses.custom("squared_log", lambda d, g: jnp.log(d / g) ** 2)
     squared_log
     """
-    traced(f"the loss {name}", function, 1.0, 1.0)
+    function = Pointwise(f"the loss {name}", function)
+    traced(function.part, function, 1.0, 1.0)
     return _Custom(name, function)
 
 

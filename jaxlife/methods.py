@@ -16,6 +16,7 @@ from jaxlife.errors import InputError, unknown
 from jaxlife.model import Model
 from jaxlife.numerics.elementary import as_float
 from jaxlife.numerics.records import Record
+from jaxlife.pointwise import one_number
 from jaxlife.sample import Sample
 from jaxlife.spelling import number, parse, traced
 from jaxlife.status import Estimate, Status
@@ -174,6 +175,8 @@ def _own(c: Context, function: Callable[..., Any]) -> Any:
         raise InputError(
             f"the estimator {_name_of(function)} must return a dict of parameters, a Fit or a Posterior"
         )
+    part = f"for each parameter, the estimator {_name_of(function)}"
+    result = {name: one_number(part, value) for name, value in result.items()}
     params = c.model.family.checked({**result, **c.model.fixed})
     lowest = as_float([-jnp.inf if name in c.model.family.real else 0.0 for name in params])
     values = jnp.stack(list(params.values()))

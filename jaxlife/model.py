@@ -12,6 +12,7 @@ from jaxlife.families.family import Family, Params
 from jaxlife.likelihood import Likelihood
 from jaxlife.numerics.control import is_traced
 from jaxlife.numerics.records import Record, static
+from jaxlife.pointwise import Pointwise, in_order
 from jaxlife.priors import BUILT_IN, Prior, as_prior, flat, log_uniform
 from jaxlife.sample import Sample
 from jaxlife.spelling import number, traced
@@ -132,7 +133,7 @@ def without_prior(model: Model) -> Model:
 def log_prior_kernel(model: Model, params: Params) -> Array:
     """The log prior density up to a constant, with no regard to the support."""
     if model.joint_prior is not None:
-        return jnp.asarray(model.joint_prior(params), dtype=jnp.float64)
+        return Pointwise("the prior", model.joint_prior)(in_order(params, model.family.parameters))
     return sum(prior.log_kernel(params[name]) for name, prior in model.prior.items())  # type: ignore[return-value]
 
 

@@ -1,6 +1,6 @@
 """Priors on one parameter.
 
-Any NumPyro distribution, or a function that gives a log density, serves as well.
+Any NumPyro distribution, or a function that gives the log density at one value, serves as well.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from jaxlife.errors import InputError
 from jaxlife.numerics.control import is_traced
 from jaxlife.numerics.elementary import as_float, log
 from jaxlife.numerics.records import Record, static
+from jaxlife.pointwise import Pointwise
 from jaxlife.spelling import number, parse, spell
 
 __all__ = [
@@ -268,7 +269,7 @@ def as_prior(prior: Any) -> Prior:
     if any(prior is maker for maker in BUILT_IN.values()):
         raise InputError(f"call the prior, as in jl.priors.{prior.__name__}(...)")
     if callable(prior):
-        return Prior(getattr(prior, "__name__", "custom"), other=prior, proper=False)
+        return Prior(getattr(prior, "__name__", "custom"), other=Pointwise("the prior", prior), proper=False)
     raise InputError(
         f'{prior!r:.80} is not a prior; give one such as "gamma(2, 1)", a NumPyro distribution or a function'
     )

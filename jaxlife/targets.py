@@ -14,6 +14,7 @@ from jaxlife.families.family import Family, Params, Time
 from jaxlife.model import Model, check_function
 from jaxlife.numerics.elementary import as_float, log, log1p, log_minus_log
 from jaxlife.numerics.records import Record, static
+from jaxlife.pointwise import Pointwise, in_order
 from jaxlife.spelling import number, parse, spell
 
 __all__ = ["cumulative_hazard", "custom", "hazard", "mean", "quantile", "reliability"]
@@ -170,9 +171,7 @@ class _OfParameters:
     function: Callable[[Params], Any]
 
     def __call__(self, family: Family, params: Params, _: None) -> Array:
-        names = tuple(params)
-        one = lambda *values: as_float(self.function(dict(zip(names, values, strict=True))))
-        return jnp.vectorize(one)(*params.values())
+        return Pointwise("the target", self.function)(in_order(params, family.parameters))
 
 
 def custom(name: str, function: Callable[[Params], Any], range: str = "real") -> Target:

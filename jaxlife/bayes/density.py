@@ -42,11 +42,7 @@ class LogPosterior(Record):
         return value + self.coordinates.log_jacobian(x) if self.jacobian else value
 
     def log_prior(self, params: Params) -> Array:
-        if self.model.joint_prior is None:
-            return log_prior_kernel(self.model, params)
-        # A user's function is written for one point.
-        one = lambda *values: log_prior_kernel(self.model, dict(zip(params, values, strict=True)))
-        return jnp.vectorize(one)(*params.values())
+        return log_prior_kernel(self.model, params)
 
 
 def find_mode(density: LogPosterior, fit: Fit | None = None, *, thorough: bool = True) -> Maximum:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+import jaxlife as jl
 from jaxlife.study import kernel
 from jaxlife.study.design import read_design
 from jaxlife.study.hardware import Hardware, sharded_kernel
@@ -38,6 +39,16 @@ def test_an_estimator_that_sorts_is_left_to_the_scheduler():
     by_median = lambda model, sample: {"rate": np.log(2) / jnp.sort(sample.failures.time)[4]}
     assert is_routine({**SMALL, "methods": [by_mean]})
     assert not is_routine({**SMALL, "methods": [by_median]})
+
+
+def test_an_update_that_batching_makes_a_scatter_still_runs():
+    def trimmed(model, sample):
+        time = sample.failures.time
+        return {"rate": jax.lax.dynamic_update_slice(time, jnp.zeros(1), (time.argmax(),)).sum()}
+
+    # Of nine unit exponentials, the largest has the mean 1 + 1/2 + ... + 1/9.
+    mean = jl.run_study({**SMALL, "methods": [trimmed]}).set_index("measure").loc["mean"]
+    assert abs(mean.value - (9 - (1 / np.arange(1, 10)).sum()) / 2) < 4 * mean.mcse
 
 
 def test_a_routine_gives_the_results_of_the_scheduled_kernel():

@@ -66,12 +66,19 @@ class Simulator:
         """The compiled fast path of a condition."""
         devices, tuning = self.hardware.devices, self.hardware.tuning
 
-        def build() -> Kernel:
-            chunk, capacity, _ = layout = kernel.layout(self._inputs(condition, 0, 1), tuning)
+        def build(routines: bool = tuning.routines) -> Kernel:
+            layout = kernel.layout(self._inputs(condition, 0, 1), tuning._replace(routines=routines))
+            chunk, capacity, routine = layout
             inputs = self._inputs(condition, 0, capacity * len(devices))
             indices = np.zeros(chunk * len(devices), np.int64)
             lowered = sharded_kernel(devices, layout).lower(inputs, indices, np.int64(0))
-            return Kernel(lowered.compile(dict(tuning.compiler_options)), chunk, capacity)
+            try:
+                return Kernel(lowered.compile(dict(tuning.compiler_options)), chunk, capacity)
+            except jax.errors.JaxRuntimeError:
+                if not routine:
+                    raise
+            # Batching can turn a plain operation into one that a routine lacks, such as a scatter.
+            return build(routines=False)
 
         return self.programs.get((self.shape_of(condition), devices, tuning), build)
 

@@ -216,3 +216,11 @@ def test_the_command_runs_a_study_and_replays_a_replication(tmp_path, expected, 
 
     assert main(["study", str(file), "--replay", "0", "--condition", "4"]) == 2
     assert "condition must be a whole number from 0 to 3" in capsys.readouterr().err
+
+
+def test_inaccurate_replications_are_told_of_by_the_run_and_by_its_report(tmp_path, caplog):
+    short = {"family": "exponential", "schemes": ["complete(10)"], "truth": {"rate": 1}}
+    jl.run_study({**short, "methods": ["mle", "gibbs(chains=2, draws=20)"]}, tmp_path, replications=8)
+    assert main(["report", str(tmp_path)]) == 0
+    told = "inaccurate: up to 8 (100%), for gibbs(chains=2, draws=20) under complete(10)"
+    assert sum(told in message for message in caplog.messages) == 2

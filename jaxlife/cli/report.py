@@ -25,6 +25,8 @@ def report(
     check_study_output(format, measure, plot)
 
     from jaxlife.study import load_run
+    from jaxlife.study.summary import warn_of_inaccuracy
 
     run = load_run(folder)
+    warn_of_inaccuracy(run.failures)
     show_study(run.summary, format, measure, decimals, plot, run)

@@ -22,7 +22,7 @@ from jaxlife.study.programs import Programs
 from jaxlife.study.progress import progress_bar
 from jaxlife.study.simulator import Simulator
 from jaxlife.study.store import Store
-from jaxlife.study.summary import summarise
+from jaxlife.study.summary import summarise, warn_of_inaccuracy
 
 _MAX_THREADS = 1024
 
@@ -176,6 +176,7 @@ class _Session:
         """Run all that is missing, and summarise."""
         self.do(1, 1)
         summary, failures = self.tables(finished=True)
+        warn_of_inaccuracy(failures)
         if self.folder is not None:
             self.folder.claim()
             if self.store.keep_estimates:

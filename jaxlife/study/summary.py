@@ -1,5 +1,6 @@
 """From tallies to the tables of a study: its measures with their Monte Carlo errors, and its failures."""
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -35,6 +36,20 @@ def summarise(design: Design, tallies: Sequence[Tally]) -> tuple[pd.DataFrame, p
             failures += [(*labels, *row) for row in _failures(tally.statuses)]
     parameters = design.family.parameters
     return table(figures, parameters, SUMMARY_COLUMNS), table(failures, parameters, FAILURE_COLUMNS)
+
+
+def warn_of_inaccuracy(failures: pd.DataFrame) -> None:
+    """Such replications are used, so the summary shows no sign of them."""
+    rows = failures[failures["status"] == "inaccurate"]
+    if len(rows):
+        worst = rows.loc[rows["share"].idxmax()]
+        logging.getLogger("jaxlife").warning(
+            "the figures include replications with the status inaccurate: up to %s (%.3g%%), for %s under %s",
+            f"{worst['count']:,}",
+            100 * worst["share"],
+            worst["method"],
+            worst["scheme"],
+        )
 
 
 def _measures(

@@ -12,10 +12,11 @@ from jax import Array
 
 from jaxlife.errors import InputError
 from jaxlife.numerics.control import is_traced
-from jaxlife.numerics.elementary import as_float, log
+from jaxlife.numerics.elementary import log
 from jaxlife.numerics.records import Record, static
 from jaxlife.pointwise import Pointwise
 from jaxlife.spelling import number, parse, spell
+from jaxlife.supports import ends
 
 __all__ = [
     "exponential",
@@ -249,11 +250,7 @@ def _numpyro_density(x: Array, distribution: Any) -> Array:
 def _from_numpyro(distribution: Any) -> Prior:
     if distribution.shape() != () or distribution.support.is_discrete:
         raise InputError(f"the prior {type(distribution).__name__} must be continuous and on one number")
-    low, high = (getattr(distribution.support, end, None) for end in ("lower_bound", "upper_bound"))
-    low, high = (
-        None if end is None or (not is_traced(end) and jnp.isinf(end)) else as_float(end)
-        for end in (low, high)
-    )
+    low, high = ends(distribution)
     proper = type(distribution).__name__ != "ImproperUniform"
     return Prior("numpyro", (distribution,), other=_numpyro_density, low=low, high=high, proper=proper)
 

@@ -181,6 +181,13 @@ def test_restating_refuses_maps_that_do_not_match(to_base, message):
         reparametrize(jl.families.exponential, "by_mean", ["m"], to_base, lambda p: {"m": 1 / p["rate"]})
 
 
+def test_restating_refuses_a_map_that_would_mix_the_points_of_a_grid():
+    to_base = lambda p: {"scale": jnp.prod(jnp.array([p["m"], p["shape"]]))}
+    from_base = lambda p: {"m": p["scale"] / p["shape"]}
+    with pytest.raises(jl.InputError, match="to_base must work element by element"):
+        jl.families.reparametrize(jl.families.weibull, "product", ["shape", "m"], to_base, from_base)
+
+
 def test_a_restated_gamma_finds_its_maximum_and_gives_equal_times_none():
     flip = lambda old, new: lambda p: {new: 1 / p[old]}
     family = reparametrize(

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Literal
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.errors import InputError
@@ -117,6 +119,7 @@ def reparametrize(
     """`base` in other parameters, on which priors and approximations then act.
 
     `to_base` and `from_base` map one dict of parameters to the other. Each may return only those that differ.
+    They are given arrays, and must work element by element.
 
     >>> by_mean = jl.families.reparametrize(
     ...     jl.families.exponential, "exponential_by_mean", ["mean_life"],
@@ -134,6 +137,12 @@ def reparametrize(
     back = forward(there)
     if len(parameters) != len(probe) or not all(jnp.allclose(back[key], probe[key]) for key in probe):
         raise InputError(f"{name}: to_base and from_base must be inverses of each other")
+    for label, change, point in (("to_base", forward, there), ("from_base", backward, probe)):
+        if not _is_elementwise(change, point):
+            raise InputError(
+                f"{name}: {label} must work element by element on arrays, in jax.numpy; "
+                "write a * b or a + b, and no sum, product or index over a stack of parameters"
+            )
     kept = {key for key in parameters if there[key] is probe.get(key)}
 
     factor, start = base.factor, base.start
@@ -162,6 +171,19 @@ def reparametrize(
         else None,
         restatement=_restatement(base, forward, backward),
     )
+
+
+def _is_elementwise(change: Callable[[Params], Params], point: Params) -> bool:
+    """Whether `change` does to a small grid around `point` what it does to each node alone."""
+    axes = np.ix_(*(np.array([1.0, 1.001]) * float(value) for value in point.values()))
+    grid = dict(zip(point, axes, strict=True))
+    nodes = {key: axis.ravel() for key, axis in zip(point, np.broadcast_arrays(*axes), strict=True)}
+    try:
+        whole, alone = jax.jit(lambda grid, nodes: (change(grid), jax.vmap(change)(nodes)))(grid, nodes)
+        spread = lambda value: np.broadcast_to(value, (2,) * len(point)).ravel()
+        return all(np.allclose(spread(whole[key]), alone[key], 1e-9, 0, equal_nan=True) for key in alone)
+    except (TypeError, ValueError, IndexError):
+        return False
 
 
 def _restatement(

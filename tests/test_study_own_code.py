@@ -4,13 +4,18 @@ import argparse
 import dataclasses
 import functools
 import logging
+import os
+import subprocess
+import sys
 import types
 from typing import NamedTuple
 
 import jax
+import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
+from scipy import stats
 
 import jaxlife as jl
 from jaxlife.study.own_code import digest
@@ -41,6 +46,7 @@ class Slotted:
 @dataclasses.dataclass(slots=True)
 class Fields:
     c: float
+    count: int = 0
 
 
 class Named(NamedTuple):
@@ -79,6 +85,18 @@ WAYS = {
     "key": lambda c: using(jax.random.key(int(c))),
     "set": lambda c: using({c, "a"}),
     "key of a dict": lambda c: using({c: 1}),
+    "distribution": lambda c: dist.TruncatedNormal(c, 1.0, low=0.0),
+    "order of a distribution's numbers": lambda c: dist.Gamma(c, 5 - c),
+    "kind of distribution": lambda c: {2: dist.TruncatedNormal, 3: dist.TruncatedCauchy}[c](1.0, low=0.0),
+    "transform": lambda c: dist.TransformedDistribution(
+        dist.Beta(2, 2), dist.transforms.AffineTransform(0, c)
+    ),
+    "support": lambda c: dist.ImproperUniform(dist.constraints.greater_than(c), (), ()),
+    "mixture": lambda c: dist.Mixture(dist.Categorical(np.array([1, c]) / (1 + c)), dist.Gamma(np.ones(2))),
+    "a library's function": lambda c: using({2: jax.numpy.mean, 3: jax.numpy.median}[c]),
+    "SciPy's distribution": lambda c: using(stats.gamma(c)),
+    "label of a column": lambda c: using(pd.DataFrame({c: [1.0]})),
+    "array of objects": lambda c: using(np.array([Scaled(c), None])),
     "prior": lambda c: using(jl.priors.gamma(c, 1)),
     "loss": lambda c: using(jl.losses.linex(c)),
     "model": lambda c: using(jl.Model(jl.families.weibull, fixed={"shape": c})),
@@ -99,9 +117,30 @@ def test_the_formula_of_a_callable_object_counts():
     assert digest(Scaled(2.0)) != digest(Squared(2.0))
 
 
-def test_what_the_code_does_not_name_is_free_to_change():
-    few, many = (reading(argparse.Namespace(c=2.0, replications=count)) for count in (10, 1000))
-    assert digest(few) == digest(many)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda count: reading(argparse.Namespace(c=2.0, count=count)),
+        lambda count: reading(Fields(2.0, count)),
+        lambda count: using({"c": 2.0, "replications": count}),
+    ],
+)
+def test_the_number_of_replications_is_free_to_change(make):
+    assert digest(make(10)) == digest(make(1000))
+
+
+def test_a_digest_is_the_same_in_every_process():
+    script = """
+import numpyro.distributions as dist
+from jaxlife.study.own_code import digest
+table = {name: len(name) for name in {"rate", "shape", "scale", "power"}}
+known = lambda name: name in {"rate", "shape", "scale"} and table[name]
+print(digest([dist.Gamma(5.0, 1.0), dist.Uniform(1.0, 2.0), dist.TruncatedNormal(1.0, low=0.0), known]))
+"""
+    run = lambda seed: subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed}
+    )
+    assert len({run(seed) for seed in "123"}) == 1
 
 
 def test_the_state_of_a_library_is_left_out():
@@ -115,4 +154,4 @@ def test_the_state_of_a_library_is_left_out():
 
 def test_stored_digests_stay_valid():
     function = reading([Scaled(2.0), Named(0.5), jl.priors.gamma(2, 1), {"a": jax.numpy.arange(2.0)}])
-    assert digest([function, Scaled(3.0)]) == "430cbd11d3d0461e"
+    assert digest([function, Scaled(3.0), dist.Gamma(2.0, 3.0)]) == "786fdd5edb581e41"

@@ -11,6 +11,7 @@ import functools
 import hashlib
 import inspect
 import numbers
+import os
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -19,6 +20,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from jaxlife.families.family import Family
 from jaxlife.losses import Loss
@@ -29,6 +31,10 @@ from jaxlife.targets import Target
 
 # Known by their labels, since their fields may change from release to release.
 _LABELLED = (Family, Loss, Model, Prior, Scheme, Target)
+_NUMPYRO_PARTS = """
+    base_constraint base_dist component_distribution component_distributions exponent loc lower_bound
+    mixing_distribution parts scale transforms upper_bound
+"""
 _LIBRARIES = {"jaxlife", "jax", "jaxlib", "numpy", "numpyro", "pandas", "scipy", *sys.stdlib_module_names}
 
 
@@ -40,7 +46,7 @@ def digest(item: Any) -> str | None:
 
 
 class _Walk:
-    """Of a plain object, class or module, only the attributes that the user's code names are followed.
+    """Of an object, class or module, only the attributes that the user's code names are followed.
 
     A namespace of options may also hold the number of replications, which is free to change.
     """
@@ -61,6 +67,8 @@ class _Walk:
                 self._attributes |= _names(item.__code__, "LOAD_ATTR", "LOAD_METHOD")
             elif own and isinstance(item, _LABELLED):
                 yield repr(item)
+            elif own and callable(item) and not _is_own(item):
+                yield str(getattr(item, "__name__", ""))
             if own or _is_own(item if inspect.isfunction(item) else type(item)):
                 self._holders.append(item)
             inner, own = _contents(item, own)
@@ -86,8 +94,9 @@ def _spelled(item: Any) -> str | None:
     """A value as text, or None for anything that has to be looked into."""
     if isinstance(item, jax.Array) and jax.dtypes.issubdtype(item.dtype, jax.dtypes.prng_key):
         item = jax.random.key_data(item)
-    if isinstance(item, str | int | float) or hasattr(type(item), "__array__"):
-        return repr(np.asarray(item).tolist())
+    if isinstance(item, str | int | float | np.generic | np.ndarray | jax.Array):
+        values = np.asarray(item)
+        return None if values.dtype == object and values is item else repr(values.tolist())
     if isinstance(item, set | frozenset):
         return repr(sorted(filter(None, map(_spelled, item))))
     return repr(item) if isinstance(item, numbers.Number | bytes | range | slice | enum.Enum) else None
@@ -95,27 +104,54 @@ def _spelled(item: Any) -> str | None:
 
 def _contents(item: Any, own: bool) -> tuple[list[Any], bool]:
     """What a container or a function holds, and whether the values there are the user's."""
-    if inspect.ismodule(item) or inspect.isclass(item):
+    if inspect.ismodule(item) or item is os.environ:
         return [], own
-    if isinstance(item, Mapping):
-        return [part for pair in item.items() for part in pair], own
-    if isinstance(item, list | tuple):
-        return list(item), own or _is_own(type(item))
     if isinstance(item, functools.partial):
         return [item.func, item.args, item.keywords], own or _is_own(item.func)
     if inspect.ismethod(item):
-        return [item.__func__, item.__self__], own or _is_own(item.__func__)
+        return [item.__func__, item.__self__], own or _is_own(item.__func__) or _is_numpyro(item.__self__)
     if inspect.isfunction(item):
         return _read_by(item), _is_own(item)
     if isinstance(item, property | functools.cached_property):
         return [item.fget if isinstance(item, property) else item.func], own
-    if hasattr(type(item), "log_prob"):
-        return jax.tree.leaves(item), True
-    if inspect.getattr_static(item, "__wrapped__", None) is not None:
+    if _is_numpyro(item):
+        return _definition(item), True
+    if not inspect.isclass(item) and inspect.getattr_static(item, "__wrapped__", None) is not None:
         return [item.__wrapped__], own
-    if dataclasses.is_dataclass(item):
-        return [getattr(item, field.name, None) for field in dataclasses.fields(item)], _is_own(type(item))
-    return [], own
+    if dataclasses.is_dataclass(type(item)) and not _is_own(type(item)):
+        return [getattr(item, field.name, None) for field in dataclasses.fields(item)], False
+    return _entries(item), own or _is_own(type(item))
+
+
+def _entries(item: Any) -> list[Any]:
+    if isinstance(item, Mapping):
+        pairs = sorted(item.items(), key=lambda pair: _spelled(pair[0]) or "")
+        return [part for pair in pairs if pair[0] != "replications" for part in pair]
+    if isinstance(item, list | tuple):
+        return list(item)
+    if isinstance(item, np.ndarray):
+        return item.ravel().tolist()
+    if isinstance(item, pd.DataFrame | pd.Series):
+        return [*item.axes, item.to_numpy()]
+    if hasattr(type(item), "__array__"):
+        return [np.asarray(item)]
+    if type(item).__module__.startswith("scipy.stats") and hasattr(item, "kwds"):
+        return [item.dist.name, item.args, item.kwds]
+    return []
+
+
+def _is_numpyro(item: Any) -> bool:
+    return any(kind.__module__.startswith("numpyro.distributions") for kind in type(item).__mro__)
+
+
+def _definition(item: Any) -> list[Any]:
+    """A distribution, transform or constraint by its public names: the order of its leaves is random."""
+    names = {*_NUMPYRO_PARTS.split(), *(getattr(item, "arg_constraints", None) or ())}
+    # A constraint is known by its bounds alone, and only an improper uniform by its constraint.
+    kind = type(item).__name__
+    names |= {"support"} if kind == "ImproperUniform" else set()
+    parts = {name: getattr(item, name) for name in names if hasattr(item, name)}
+    return [parts] if type(item).__module__.endswith("constraints") else [kind, parts]
 
 
 def _read_by(function: Any) -> list[Any]:
@@ -158,5 +194,9 @@ def _source(function: Any) -> str:
     try:
         return " ".join(inspect.getsource(function).split())
     except (OSError, SyntaxError):
-        constants = [value for value in function.__code__.co_consts if not inspect.iscode(value)]
-        return f"{function.__code__.co_code.hex()} {function.__code__.co_names} {constants}"
+        return _bytecode(function.__code__)
+
+
+def _bytecode(code: CodeType) -> str:
+    constants = [_bytecode(one) if inspect.iscode(one) else _spelled(one) or one for one in code.co_consts]
+    return f"{code.co_code.hex()} {code.co_names} {constants}"

@@ -32,13 +32,11 @@ def as_family(family: Family | str) -> Family:
 def check_function(part: str, function: Callable[[Params], Any], family: Family) -> None:
     """Refuse a user's function of the parameters unless JAX can trace it and it gives one number."""
     try:
-        result = traced(part, function, dict.fromkeys(family.parameters, 1.0))
+        traced(part, Pointwise(part, function), dict.fromkeys(family.parameters, 1.0))
     except KeyError as error:
         raise InputError(
             f"{part}: {unknown(f'{family.name} parameter', str(*error.args), family.parameters)}"
         ) from error
-    if getattr(result, "size", None) != 1:
-        raise InputError(f"{part} must return one number")
 
 
 class Model(Record):

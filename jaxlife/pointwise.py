@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.errors import InputError
@@ -15,10 +16,10 @@ from jaxlife.numerics.elementary import as_float
 
 def one_number(part: str, value: Any) -> Array:
     """What a user's function returned, refused unless it is one real number."""
-    leaves = jax.tree.leaves(value)
-    if len(leaves) != 1 or isinstance(value, dict) or jnp.size(*leaves) != 1 or jnp.iscomplexobj(*leaves):
+    numeric = isinstance(value, int | float | np.generic | np.ndarray | Array)
+    if not numeric or jnp.size(value) != 1 or jnp.iscomplexobj(value):
         raise InputError(f"{part} must return one number")
-    return as_float(*leaves).reshape(())
+    return as_float(value).reshape(())
 
 
 @dataclass(frozen=True)

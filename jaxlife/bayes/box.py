@@ -15,7 +15,7 @@ from jaxlife.bayes.grid import axis_order
 from jaxlife.bayes.posterior import Posterior
 from jaxlife.classical.fit import Fit
 from jaxlife.families.family import Family
-from jaxlife.model import Model, support
+from jaxlife.model import Model, log_prior_kernel, support
 from jaxlife.moments import Moment
 from jaxlife.numerics.elementary import as_float, expm1, log, log1p
 from jaxlife.numerics.grids import marginal, normalised
@@ -62,7 +62,7 @@ def integrate_over_box(model: Model, sample: Sample, tolerance: Any, fit: Fit | 
         params.update(
             {name: line.reshape(shape) for name, line, shape in zip(names, nodes, shapes, strict=True)}
         )
-        log_terms = density.likelihood(params) + density.log_prior(params)
+        log_terms = density.likelihood(params) + log_prior_kernel(density.model, params)
         mass, _ = normalised(log_terms + sum(np.log(weights).reshape(shape) for shape in shapes))
         return _Box(params, mass, nodes, jnp.array([marginal(mass, axis) for axis in range(len(names))]))
 

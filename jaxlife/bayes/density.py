@@ -6,7 +6,6 @@ from jax import Array
 
 from jaxlife.classical.fit import Fit
 from jaxlife.coordinates import Coordinates
-from jaxlife.families.family import Params
 from jaxlife.likelihood import Likelihood
 from jaxlife.model import Model, log_prior_kernel
 from jaxlife.numerics.derivatives import Point
@@ -38,11 +37,8 @@ class LogPosterior(Record):
 
     def __call__(self, x: Point) -> Array:
         params = self.coordinates.params(x)
-        value = self.likelihood(params) + self.log_prior(params)
+        value = self.likelihood(params) + log_prior_kernel(self.model, params)
         return value + self.coordinates.log_jacobian(x) if self.jacobian else value
-
-    def log_prior(self, params: Params) -> Array:
-        return log_prior_kernel(self.model, params)
 
 
 def find_mode(density: LogPosterior, fit: Fit | None = None, *, thorough: bool = True) -> Maximum:

@@ -13,6 +13,7 @@ from jaxlife.families.family import Family, Params, Time, checked_names
 from jaxlife.families.forms import complete_form, quantile_by_root
 from jaxlife.families.validity import Function, Trace, check_formula
 from jaxlife.numerics.elementary import as_float, expm1, log, log1mexp
+from jaxlife.pointwise import Pointwise, in_order
 
 # Below this, 1 − F has fewer than four digits left.
 _LEAST_LOG_SF = math.log(1e-12)
@@ -85,9 +86,8 @@ def _guarded(
     if not callable(formula):
         raise InputError(f"{name}: the formula must be a function, as in lambda t, p: ...")
 
-    # Written for one time and one value of each parameter, a formula need not broadcast.
-    one = lambda t, *values: as_float(formula(t, dict(zip(parameters, values, strict=True))))
-    many = jax.jit(lambda t, params: jnp.vectorize(one)(t, *(params[key] for key in parameters)))
+    pointwise = Pointwise(f"{name}: the formula", formula)
+    many = jax.jit(lambda t, params: pointwise(t, in_order(params, parameters)))
     cdf = lambda t, params: to_cdf(many(t, params))
     check_formula(name, cdf, parameters, real)
 

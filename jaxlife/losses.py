@@ -10,14 +10,14 @@ from typing import Any, ClassVar, Protocol
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.errors import InputError
-from jaxlife.moments import Moment
+from jaxlife.core.errors import InputError
+from jaxlife.core.moments import Moment
+from jaxlife.core.pointwise import Pointwise
+from jaxlife.core.spelling import number, parse, spell, traced
+from jaxlife.core.status import Estimate, Status
 from jaxlife.numerics.elementary import expm1, log, log1p
 from jaxlife.numerics.records import Record, static
 from jaxlife.numerics.roots import find_root
-from jaxlife.pointwise import Pointwise
-from jaxlife.spelling import number, parse, spell, traced
-from jaxlife.status import Estimate, Status
 
 __all__ = [
     "absolute",

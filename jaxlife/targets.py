@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.pointwise import Pointwise, in_order
+from jaxlife.core.spelling import number, parse, spell
 from jaxlife.families.family import Family, Params, Time
-from jaxlife.model import Model, check_function
+from jaxlife.models.model import Model, check_function
 from jaxlife.numerics.elementary import as_float, log, log1p, log_minus_log
 from jaxlife.numerics.records import Record, static
-from jaxlife.pointwise import Pointwise, in_order
-from jaxlife.spelling import number, parse, spell
 
 __all__ = ["cumulative_hazard", "custom", "hazard", "mean", "quantile", "reliability"]
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, stats
 
 import jaxlife as jl
-from jaxlife.sample import KINDS, Rows
+from jaxlife.core.sample import KINDS, Rows
 
 WEIBULL, EXPONENTIAL = jl.Model("weibull"), jl.Model("exponential")
 TIMES = np.array([0.6, 1.1, 1.9, 2.4, 3.5, 4.1, 5.2, 7.0])

@@ -12,9 +12,9 @@ import time
 import pytest
 
 import jaxlife as jl
-from jaxlife import methods, plan
 from jaxlife.cli import main
 from jaxlife.cli.app import app
+from jaxlife.inference import methods, plan
 
 EXPONENTIAL = ("--family", "exponential")
 COMMANDS = [command.name for command in app.registered_commands]
@@ -171,7 +171,7 @@ def interrupt_a_finaliser(*arguments):
 
 @pytest.mark.parametrize("work", [interrupt, interrupt_an_import, interrupt_a_finaliser])
 def test_an_interrupt_ends_quietly_wherever_it_lands(run, monkeypatch, work):
-    monkeypatch.setattr("jaxlife.fitting.analyse", work)
+    monkeypatch.setattr("jaxlife.analysis.fitting.analyse", work)
     # A test run in the background inherits an ignored SIGINT.
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

@@ -18,11 +18,11 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import jaxlife as jl
-from jaxlife.classical.bootstrap import bootstrap_warning
-from jaxlife.classical.design import design_of
-from jaxlife.classical.intervals import BUILT_IN, confidence_intervals
-from jaxlife.sample import padded
-from jaxlife.spelling import parse
+from jaxlife.core.sample import padded
+from jaxlife.core.spelling import parse
+from jaxlife.inference.classical.bootstrap import bootstrap_warning
+from jaxlife.inference.classical.intervals import BUILT_IN, confidence_intervals
+from jaxlife.schemes.repeats import design_of
 
 KEY = jax.random.key(0)
 Z = stats.norm.ppf(0.975)

@@ -10,8 +10,9 @@ import pytest
 from scipy import optimize
 
 import jaxlife as jl
-from jaxlife import losses, methods
-from jaxlife.plan import Plan
+from jaxlife import losses
+from jaxlife.inference import methods
+from jaxlife.inference.plan import Plan
 
 MODEL = jl.Model("exponential", {"rate": "gamma(3, 2)"})
 TIMES = -np.log1p(-(np.arange(8) + 0.5) / 8)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import jaxlife as jl
-from jaxlife.bayes.existence import existence, probe
-from jaxlife.bayes.probe.sections import Section, cross_section
-from jaxlife.bayes.probe.thinning import thinned
+from jaxlife.core.sample import Rows
+from jaxlife.inference.bayes.probe.existence import existence, probe
+from jaxlife.inference.bayes.probe.sections import Section, cross_section
 from jaxlife.losses import as_loss
-from jaxlife.sample import Rows
+from jaxlife.models.thinning import thinned
 from jaxlife.targets import as_target
 
 TIMES = np.asarray(jl.read("ball_bearings").failures.time)

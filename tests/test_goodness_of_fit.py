@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxlife as jl
-from jaxlife.sample import padded
+from jaxlife.core.sample import padded
 
 KEY = jax.random.key(0)
 LAW = stats.expon(scale=1 / 0.3)

@@ -6,8 +6,8 @@ import jax
 import pytest
 
 import jaxlife as jl
-from jaxlife import methods
-from jaxlife.plan import Plan
+from jaxlife.inference import methods
+from jaxlife.inference.plan import Plan
 
 FAMILY = jl.families.generalized_exponential
 TRUTH = {"power": 2.0, "rate": 0.5}

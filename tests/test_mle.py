@@ -22,11 +22,11 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxlife as jl
-from jaxlife.classical import mle as mle_module
-from jaxlife.classical.fit import fit_warning
+from jaxlife.core.sample import padded
+from jaxlife.inference.classical import mle as mle_module
+from jaxlife.inference.classical.fit import fit_warning
 from jaxlife.numerics.maximise import second_try, survey
 from jaxlife.numerics.newton import newton
-from jaxlife.sample import padded
 
 KINDS_OF_ROW = {
     "exact": exact(TIMES),

@@ -4,8 +4,8 @@ import pytest
 from scipy import optimize, stats
 
 import jaxlife as jl
-from jaxlife.classical.nonparametric import nonparametric_survival
-from jaxlife.sample import padded
+from jaxlife.analysis.nonparametric import nonparametric_survival
+from jaxlife.core.sample import padded
 
 
 def survival_at(sample, times):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxlife as jl
-from jaxlife.sample import padded
+from jaxlife.core.sample import padded
 
 MODEL = jl.Model("exponential")
 # 3 failures in 20 units of time on test: the MLE of the rate is 0.15, and its posterior gamma(3, 20).

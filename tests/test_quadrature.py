@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import jaxlife as jl
-from jaxlife.bayes.quadrature import integrate as with_effort
+from jaxlife.inference.bayes.quadrature.trapezoid import integrate as with_effort
 
 TIMES = np.array([0.3, 0.9, 1.1, 1.7, 2.4, 3.6])
 SAMPLE = jl.Sample.exact(TIMES)

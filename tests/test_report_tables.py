@@ -14,7 +14,7 @@ from markdown_it import MarkdownIt
 from rich.cells import cell_len
 
 from jaxlife import report
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.report import Cell, Section, Table
 from jaxlife.report.rounding import rounded
 

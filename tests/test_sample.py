@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxlife as jl
-from jaxlife.sample import Rows, padded
+from jaxlife.core.sample import Rows, padded
 
 INF = np.inf
 

@@ -9,12 +9,12 @@ import pytest
 from scipy import integrate, optimize, signal, special, stats
 
 import jaxlife as jl
-from jaxlife.bayes.density import LogPosterior
-from jaxlife.bayes.diagnostics import diagnose
-from jaxlife.bayes.draws import summarise_chains
-from jaxlife.bayes.minimiser import minimise_expected_loss
-from jaxlife.bayes.steps import gamma_draw, log_concave_draw, slice_step
-from jaxlife.status import OK
+from jaxlife.core.status import OK
+from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.minimiser import minimise_expected_loss
+from jaxlife.inference.bayes.sampling.diagnostics import diagnose
+from jaxlife.inference.bayes.sampling.draws import summarise_chains
+from jaxlife.inference.bayes.sampling.steps import gamma_draw, log_concave_draw, slice_step
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)

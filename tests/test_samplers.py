@@ -10,8 +10,8 @@ from numpyro import distributions
 from scipy import special, stats
 
 import jaxlife as jl
-from jaxlife.bayes.density import LogPosterior
-from jaxlife.bayes.gibbs import _conjugate_name, _log_concave_names
+from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.sampling.gibbs import _conjugate_name, _log_concave_names
 from jaxlife.priors import gamma, inverse_gamma, uniform
 
 both = pytest.mark.parametrize("sampler", [jl.gibbs, jl.nuts], ids=["gibbs", "nuts"])

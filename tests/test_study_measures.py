@@ -10,8 +10,8 @@ from scipy import integrate, stats
 from study_support import STUDY, assert_same
 
 import jaxlife as jl
-from jaxlife.plan import Plan
-from jaxlife.status import code_of
+from jaxlife.core.status import code_of
+from jaxlife.inference.plan import Plan
 from jaxlife.study import kernel, load_run, replay
 from jaxlife.study.tallies import ABSOLUTE_ERROR, LARGEST, SQUARED_ERROR, tally
 

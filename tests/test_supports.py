@@ -8,7 +8,7 @@ from numpyro.distributions.transforms import AffineTransform, ExpTransform, Powe
 from scipy.integrate import quad
 
 import jaxlife as jl
-from jaxlife.supports import ends
+from jaxlife.priors.supports import ends
 
 TIMES = np.array([0.4, 1.3, 0.2, 0.9, 2.2, 0.6, 0.8, 1.6])
 HALVES = dist.Categorical(np.array([0.5, 0.5]))

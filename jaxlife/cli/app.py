@@ -16,7 +16,7 @@ from jaxlife.cli.new import new
 from jaxlife.cli.output import say
 from jaxlife.cli.report import report
 from jaxlife.cli.study import study
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 
 BAD_INPUT = 2
 # What a shell reports for a program that SIGINT or SIGPIPE ended.

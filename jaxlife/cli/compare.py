@@ -33,10 +33,10 @@ def compare(
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-    from jaxlife import comparison
-    from jaxlife.compilation import enable_cache
+    from jaxlife.analysis import comparison
     from jaxlife.files.data import read
     from jaxlife.files.family_modules import load_family
+    from jaxlife.numerics.threads import enable_cache
 
     enable_cache()
     families, sample = [load_family(text) for text in family] if family else None, read(data, **reading)

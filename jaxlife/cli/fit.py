@@ -6,7 +6,7 @@ from typer import Option
 
 from jaxlife.cli.options import Data, Format, Plot, Seed, assignments, with_reading_options
 from jaxlife.cli.output import check_plot, exit_by_status, save, show, warn
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 
 Texts = list[str] | None
 
@@ -46,11 +46,11 @@ def fit(
     priors = assignments("--prior", prior, '"rate=gamma(2, 0.5)"')
     check_plot(plot)
 
-    from jaxlife.compilation import enable_cache
+    from jaxlife.analysis.fitting import analyse
     from jaxlife.files.data import read
     from jaxlife.files.family_modules import load_family
-    from jaxlife.fitting import analyse
-    from jaxlife.model import Model
+    from jaxlife.models.model import Model
+    from jaxlife.numerics.threads import enable_cache
 
     enable_cache()
     model = Model(load_family(family), priors, fixed)

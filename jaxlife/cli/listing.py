@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument
 
 from jaxlife import report
-from jaxlife.errors import unknown
+from jaxlife.core.errors import unknown
 
 # Each kind's registry, and what a reader needs to know to read its table.
 _KINDS = {
@@ -17,8 +17,11 @@ _KINDS = {
     "priors": ("priors", "The default is log_uniform, or flat on a real parameter."),
     "losses": ("losses", "d is the estimate of the target g, and E the posterior expectation."),
     "targets": ("targets", "The name of a parameter is a target too."),
-    "intervals": ("classical.intervals", "g is the target, and z the normal quantile for the level."),
-    "methods": ("methods", "The default is mle."),
+    "intervals": (
+        "inference.classical.intervals",
+        "g is the target, and z the normal quantile for the level.",
+    ),
+    "methods": ("inference.methods", "The default is mle."),
 }
 
 
@@ -34,8 +37,8 @@ def list_parts(
 
 
 def _table(kind: str) -> report.Table:
-    from jaxlife.bayes.posterior import CREDIBLE_INTERVALS
-    from jaxlife.spelling import usage
+    from jaxlife.core.spelling import usage
+    from jaxlife.inference.bayes.posterior import CREDIBLE_INTERVALS
 
     module, note = _KINDS[kind]
     parts = importlib.import_module(f"jaxlife.{module}").BUILT_IN

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from jaxlife.cli.output import say
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 
 _TEMPLATE = """\
 # A simulation study. Run it with: jaxlife study FILE.toml --out FOLDER

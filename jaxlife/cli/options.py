@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files.options import HELP, ROLES
 
 Data = Annotated[

@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from jaxlife import report
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.report.records import records
 from jaxlife.report.studies import checked_measures
 from jaxlife.report.table import one_line

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from jaxlife.cli.options import Decimals, Measures, Plot, StudyFormat
 from jaxlife.cli.output import check_study_output, say, show_study
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 
 
 def study(

@@ -9,11 +9,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.errors import InputError, unknown
-from jaxlife.model import Model, support
-from jaxlife.sample import Rows, Sample
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.sample import Rows, Sample
+from jaxlife.core.spelling import number
+from jaxlife.models.model import Model, support
 from jaxlife.schemes import Grouped, Scheme
-from jaxlife.spelling import number
 
 # Wide enough to lie on both sides of 1, and narrow enough that a formula typed plainly keeps its digits.
 _POSITIVE, _REAL = (0.6, 3.5), (-1.0, 1.5)

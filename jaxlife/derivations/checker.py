@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.spelling import number, whole
 from jaxlife.derivations import references
 from jaxlife.derivations.cases import Case, Formula, draw_cases, spans, with_known
 from jaxlife.derivations.references import NoReferenceError, Question, Reference
 from jaxlife.derivations.verdict import LEAST, Verdict, compare, judge
-from jaxlife.errors import InputError, unknown
 from jaxlife.losses import as_loss
-from jaxlife.model import Model
+from jaxlife.models.model import Model
 from jaxlife.schemes import as_scheme
-from jaxlife.spelling import number, whole
 from jaxlife.targets import as_target
 
 # A prime that no formula holds by chance, so that a stray factor of n can be told from any other.

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.classical.mle import mle
+from jaxlife.core.errors import InputError
 from jaxlife.derivations.references import likelihood_derivatives, prior_derivatives
-from jaxlife.errors import InputError
 from jaxlife.files.data import read
-from jaxlife.model import Model
+from jaxlife.inference.classical.mle import mle
+from jaxlife.models.model import Model
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -13,17 +13,17 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxlife.classical.information import expected_information
-from jaxlife.classical.mle import mle
+from jaxlife.core.sample import Sample
+from jaxlife.core.status import Status
 from jaxlife.derivations.cases import Arguments, Case, Formula, Values, with_known
 from jaxlife.families.family import Family
-from jaxlife.likelihood import Likelihood
+from jaxlife.inference.classical.information import expected_information
+from jaxlife.inference.classical.mle import mle
 from jaxlife.losses import Loss
-from jaxlife.model import Model, in_support, log_prior_kernel
+from jaxlife.models.model import Model, in_support, log_prior_kernel
+from jaxlife.models.sample_likelihood import Likelihood
 from jaxlife.numerics.derivatives import derivatives
 from jaxlife.numerics.elementary import as_float
-from jaxlife.sample import Sample
-from jaxlife.status import Status
 from jaxlife.targets import Target
 
 # The share of a tensor's largest entry below which another entry is zero but for rounding.

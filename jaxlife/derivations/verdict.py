@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.core.errors import InputError
 from jaxlife.derivations.cases import Arguments, Formula
 from jaxlife.derivations.references import Reference
-from jaxlife.errors import InputError
 
 # Fewer comparisons than this are no evidence that a formula is right.
 LEAST = 5

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.families.family import Curve, Family, Form, GammaFactor, Params, Restatement, Time, checked_names
 from jaxlife.families.forms import restated_curve, restated_form
 from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp

@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.pointwise import Pointwise, in_order
 from jaxlife.families.family import Family, Params, Time, checked_names
 from jaxlife.families.forms import complete_form, quantile_by_root
 from jaxlife.families.validity import Function, Trace, check_formula
 from jaxlife.numerics.elementary import as_float, expm1, log, log1mexp
-from jaxlife.pointwise import Pointwise, in_order
 
 # Below this, 1 − F has fewer than four digits left.
 _LEAST_LOG_SF = math.log(1e-12)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.families.family import Params
 from jaxlife.numerics.control import is_traced
 from jaxlife.numerics.elementary import as_float

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
 from jaxlife.files.options import ROLES, Options, option
 from jaxlife.files.table import quoted
 

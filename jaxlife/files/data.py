@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Sample
 from jaxlife.files.bundled import BUNDLED
 from jaxlife.files.decoding import decode, read_bytes, read_stream
 from jaxlife.files.delimited import read_table
@@ -19,7 +20,6 @@ from jaxlife.files.options import ROLES, Options
 from jaxlife.files.pasted import read_list
 from jaxlife.files.table import Origin, Table, check_rows, quoted
 from jaxlife.files.workbooks import is_workbook, read_sheet
-from jaxlife.sample import Sample
 
 _FILE_OPTIONS = ("separator", "encoding", "sheet", "skip")
 

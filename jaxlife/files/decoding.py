@@ -4,7 +4,7 @@ import codecs
 import os
 from typing import IO, Any
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files.options import option
 
 MAX_BYTES = 256 * 2**20

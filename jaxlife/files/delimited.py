@@ -4,7 +4,7 @@ import itertools
 import operator
 from collections import deque
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files.columns import assign, spelled, vocabulary
 from jaxlife.files.headers import Header
 from jaxlife.files.layouts import deserves_a_look

@@ -15,9 +15,9 @@ from os import PathLike
 from pathlib import Path
 from types import ModuleType
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.families.family import Family
-from jaxlife.model import as_family
+from jaxlife.models.model import as_family
 
 __all__ = ["load_family"]
 

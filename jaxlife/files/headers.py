@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files.columns import LABELS, is_unit, key, named, role_of, spelled, vocabulary
 from jaxlife.files.numerals import is_number
 from jaxlife.files.options import Options

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Rows, Sample, build_sample
 from jaxlife.files.columns import LABELS, key, vocabulary
 from jaxlife.files.numerals import Numbers, as_texts, read_numbers
 from jaxlife.files.options import Options, option
 from jaxlife.files.statuses import looks_like_status, mentions_censoring, read_status
 from jaxlife.files.table import Column, Table, quoted
-from jaxlife.sample import Rows, Sample, build_sample
 
 _STATUS_ROLES = ("event", "censored")
 # Words too loose to give a column its role, and too likely to let it be passed over.

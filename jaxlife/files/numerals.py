@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files.options import option
 from jaxlife.files.table import Column, Table, quoted
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files import table as limits
 from jaxlife.files.columns import assign, role_of
 from jaxlife.files.layouts import deserves_a_look

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
 
 ROLES = ("time", "event", "censored", "removed", "lower", "upper", "count", "entry")
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "line": "\n"}

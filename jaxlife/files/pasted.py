@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files.columns import assign, is_unit, key, role_of
 from jaxlife.files.numerals import all_numbers, is_number, plain
 from jaxlife.files.options import ROLES, Options, option

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files.numerals import MISSING, is_number, plain
 from jaxlife.files.options import option
 from jaxlife.files.table import Origin, quoted

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.files.columns import key, spelled, vocabulary
 from jaxlife.files.numerals import MISSING, as_texts, is_number, plain
 from jaxlife.files.options import option

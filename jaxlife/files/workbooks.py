@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from typing import Any
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
 from jaxlife.files.columns import named
 from jaxlife.files.numerals import is_number
 from jaxlife.files.options import option

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
 from jaxlife.report import csv, html, latex, markdown, terminal
 from jaxlife.report.fits import comparison_tables, fit_tables
 from jaxlife.report.records import as_csv, as_json

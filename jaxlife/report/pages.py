@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.report import html
 from jaxlife.report.table import Table, Tables
 

@@ -4,7 +4,7 @@ from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
 from jaxlife.report.records import records
 from jaxlife.report.rounding import fixed, rounded
 from jaxlife.report.table import Cell, Table

@@ -7,7 +7,7 @@ from itertools import groupby
 from numbers import Integral, Real
 from typing import Any
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
 from jaxlife.report.rounding import rounded
 
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf)", re.ASCII)

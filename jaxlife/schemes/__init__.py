@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.spelling import parse
 from jaxlife.schemes.inspection import Grouped as Grouped
 from jaxlife.schemes.inspection import grouped
 from jaxlife.schemes.own import custom
@@ -16,7 +17,6 @@ from jaxlife.schemes.removal import (
 from jaxlife.schemes.scheme import Scheme
 from jaxlife.schemes.stopping import doubly_type2, hybrid1, hybrid2, type2, unified_hybrid
 from jaxlife.schemes.unordered import complete, random_censoring, type1
-from jaxlife.spelling import parse
 
 __all__ = [
     "Scheme",

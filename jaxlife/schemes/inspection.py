@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Rows, Sample
 from jaxlife.families.family import Family, Params
 from jaxlife.numerics.control import is_traced
 from jaxlife.numerics.elementary import as_float, log
 from jaxlife.numerics.random import uniforms
-from jaxlife.sample import Rows, Sample
 from jaxlife.schemes.lifetimes import one_row, running_sum
 from jaxlife.schemes.scheme import Scheme, number_list, unit_count
 

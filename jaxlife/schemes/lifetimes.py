@@ -6,10 +6,10 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxlife.core.sample import Rows
 from jaxlife.families.family import Family, Params
 from jaxlife.numerics.elementary import as_float, log, log1mexp, log1p
 from jaxlife.numerics.random import uniforms
-from jaxlife.sample import Rows
 
 _FLOAT = np.finfo(np.float64)
 

@@ -6,11 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.sample import Rows, Sample
 from jaxlife.families.family import Family, Params
 from jaxlife.numerics.elementary import as_float
 from jaxlife.numerics.records import static
-from jaxlife.sample import Rows, Sample
 from jaxlife.schemes.scheme import Scheme, unit_count
 
 Draw = Callable[[Array, Family, Params], Sample | Mapping[str, Any]]

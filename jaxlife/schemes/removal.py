@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Rows, Sample
+from jaxlife.core.spelling import number, whole
 from jaxlife.families.family import Family, Params
 from jaxlife.numerics.elementary import as_float
-from jaxlife.sample import Rows, Sample
 from jaxlife.schemes.lifetimes import ordered_log_sf, running_sum, times_at
 from jaxlife.schemes.scheme import MAX_UNITS, Scheme, number_list, rank
-from jaxlife.spelling import number, whole
 
 
 def _plan(owner: str, removed: Any, group_size: int = 1) -> tuple[int, np.ndarray]:

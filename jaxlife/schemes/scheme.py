@@ -8,11 +8,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Sample
+from jaxlife.core.spelling import number, spell, whole
 from jaxlife.families.family import Family, Params
 from jaxlife.numerics.records import Record, static
-from jaxlife.sample import Sample
-from jaxlife.spelling import number, spell, whole
 
 MAX_UNITS = 10_000_000
 

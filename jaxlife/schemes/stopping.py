@@ -5,15 +5,15 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Rows, Sample
+from jaxlife.core.spelling import number
 from jaxlife.families.family import Family, Params
 from jaxlife.numerics.control import is_traced
 from jaxlife.numerics.elementary import as_float
 from jaxlife.numerics.records import static
-from jaxlife.sample import Rows, Sample
 from jaxlife.schemes.lifetimes import first_failures, one_row
 from jaxlife.schemes.scheme import Scheme, rank, unit_count
-from jaxlife.spelling import number
 
 
 def stopped(times: Array, stop: Array, n: int) -> Sample:

@@ -5,16 +5,16 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Rows, Sample
+from jaxlife.core.spelling import number, spell
 from jaxlife.families.family import Family, Params
 from jaxlife.numerics.elementary import as_float, log
 from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
-from jaxlife.sample import Rows, Sample
 from jaxlife.schemes.lifetimes import lifetimes, representable, times_at
 from jaxlife.schemes.scheme import Scheme, unit_count
 from jaxlife.schemes.stopping import stopped
-from jaxlife.spelling import number, spell
 
 
 class _Complete(Scheme):

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 from jax._src.distributed import global_state
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 
 MAX_PARTS = 100_000
 _HEARTBEAT_SECONDS = 30

@@ -14,14 +14,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.sample import Sample
+from jaxlife.core.spelling import MAX_SEED, number, spell, whole
 from jaxlife.families.family import Family
 from jaxlife.files.family_modules import load_family
-from jaxlife.model import Model
-from jaxlife.plan import Cell, Plan
-from jaxlife.sample import Sample
+from jaxlife.inference.plan import Cell, Plan
+from jaxlife.models.model import Model
 from jaxlife.schemes import Grouped, Scheme, as_scheme
-from jaxlife.spelling import MAX_SEED, number, spell, whole
 from jaxlife.study.enumeration import check_enumerable
 from jaxlife.study.kernel import Inputs
 from jaxlife.study.study_file import read_study_file

@@ -6,10 +6,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Sample
 from jaxlife.families.family import Family, Params
-from jaxlife.plan import Cell
-from jaxlife.sample import Sample
+from jaxlife.inference.plan import Cell
 from jaxlife.schemes import Grouped
 from jaxlife.schemes.inspection import MAX_TABLE_ENTRIES
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxlife.errors import InputError
-from jaxlife.status import NAMES
+from jaxlife.core.errors import InputError
+from jaxlife.core.status import NAMES
 from jaxlife.study.atomic import writing
 from jaxlife.study.columns import ESTIMATE_COLUMNS, table
 from jaxlife.study.design import Condition, Design

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import pandas as pd
 
 import jaxlife
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
 from jaxlife.study.atomic import TEMPORARY, writing
 from jaxlife.study.columns import FAILURE_COLUMNS, SUMMARY_COLUMNS, read_table
 from jaxlife.study.identity import difference, fingerprint

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxlife.compilation import cores
+from jaxlife.numerics.threads import cores
 from jaxlife.study import kernel
 from jaxlife.study.routine import as_routine
 

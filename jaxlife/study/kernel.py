@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife.model import Model
+from jaxlife.core.sample import Sample
+from jaxlife.core.status import Estimate, Interval, Status
+from jaxlife.inference.plan import Outcome, Plan
+from jaxlife.models.model import Model
 from jaxlife.numerics.control import pick
-from jaxlife.plan import Outcome, Plan
-from jaxlife.sample import Sample
 from jaxlife.schemes import Scheme
-from jaxlife.status import Estimate, Interval, Status
 from jaxlife.study.routine import Extent
 
 

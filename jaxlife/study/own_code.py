@@ -24,7 +24,7 @@ import pandas as pd
 
 from jaxlife.families.family import Family
 from jaxlife.losses import Loss
-from jaxlife.model import Model
+from jaxlife.models.model import Model
 from jaxlife.priors import Prior
 from jaxlife.schemes import Scheme
 from jaxlife.targets import Target

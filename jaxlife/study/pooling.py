@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jax import Array, lax
 
+from jaxlife.core.sample import Sample, padded_to
 from jaxlife.families.family import Family, Params
 from jaxlife.numerics.records import static
-from jaxlife.sample import Sample, padded_to
 from jaxlife.schemes import Scheme
 from jaxlife.study.design import Condition, Design
 from jaxlife.study.programs import signature

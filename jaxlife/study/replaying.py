@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxlife.compilation import enable_cache
-from jaxlife.sample import Sample
-from jaxlife.spelling import whole
+from jaxlife.core.sample import Sample
+from jaxlife.core.spelling import whole
+from jaxlife.numerics.threads import enable_cache
 from jaxlife.study.design import MAX_REPLICATIONS, Study, read_design
 from jaxlife.study.enumeration import take
 from jaxlife.study.estimates import estimates_table

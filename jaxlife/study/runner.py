@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from jaxlife.compilation import enable_cache
-from jaxlife.errors import InputError
-from jaxlife.spelling import whole
+from jaxlife.core.errors import InputError
+from jaxlife.core.spelling import whole
+from jaxlife.numerics.threads import enable_cache
 from jaxlife.study import cluster, estimates, scheduler
 from jaxlife.study.design import Design, Study, read_design
 from jaxlife.study.folder import Folder

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxlife.sample import Sample, padded, padded_to
+from jaxlife.core.sample import Sample, padded, padded_to
 from jaxlife.study import kernel
 from jaxlife.study.design import Condition, Design
 from jaxlife.study.enumeration import list_tables, take

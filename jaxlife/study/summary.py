@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxlife.status import NAMES, code_of
+from jaxlife.core.status import NAMES, code_of
 from jaxlife.study.columns import FAILURE_COLUMNS, SUMMARY_COLUMNS, table
 from jaxlife.study.design import Condition, Design
 from jaxlife.study.tallies import ABSOLUTE_ERROR, COVERED, ERROR, LARGEST, LENGTH, LOSS, SQUARED_ERROR, Tally

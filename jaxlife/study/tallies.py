@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxlife.status import NAMES, code_of
+from jaxlife.core.status import NAMES, code_of
 from jaxlife.study.kernel import Results
 
 LARGEST = 257

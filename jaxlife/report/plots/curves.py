@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.bayes.posterior import Posterior
-from jaxlife.classical.fit import Fit
-from jaxlife.classical.nonparametric import nonparametric_survival
-from jaxlife.errors import InputError
+from jaxlife.analysis.nonparametric import nonparametric_survival
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Sample
+from jaxlife.core.spelling import number
 from jaxlife.families.family import Family, Params, Time
-from jaxlife.sample import Sample
-from jaxlife.spelling import number
+from jaxlife.inference.bayes.posterior import Posterior
+from jaxlife.inference.classical.fit import Fit
 from jaxlife.targets import Target
 
 _CURVES = ("survival", "density", "hazard")

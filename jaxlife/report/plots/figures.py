@@ -7,15 +7,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from jaxlife.bayes.draws import SampledPosterior
-from jaxlife.bayes.posterior import Posterior
-from jaxlife.classical.fit import Fit
-from jaxlife.fitting import Analysis
+from jaxlife.analysis.fitting import Analysis
+from jaxlife.core.status import Status
+from jaxlife.inference.bayes.posterior import Posterior
+from jaxlife.inference.bayes.sampling.draws import SampledPosterior
+from jaxlife.inference.classical.fit import Fit
 from jaxlife.report import plots
 from jaxlife.report.plots import style
 from jaxlife.report.plots.studies import scheme_name, sizes
 from jaxlife.report.studies import truth_columns
-from jaxlife.status import Status
 
 Panel = list[Callable[..., Any]]
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.bayes.posterior import Posterior
-from jaxlife.classical.fit import Fit
+from jaxlife.inference.bayes.posterior import Posterior
+from jaxlife.inference.classical.fit import Fit
 from jaxlife.report.plots import style
 from jaxlife.report.plots.curves import Observed, checked, curve, fitted_quantiles, method_of
 

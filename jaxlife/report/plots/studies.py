@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.errors import InputError, unknown
+from jaxlife.core.errors import InputError, unknown
 from jaxlife.report.formats import kind_of
 from jaxlife.report.layout import wrap
 from jaxlife.report.plots import style

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.bayes.draws import SampledPosterior
-from jaxlife.bayes.posterior import Posterior
-from jaxlife.classical.fit import Fit
-from jaxlife.classical.profile import profile_likelihood
-from jaxlife.errors import InputError
+from jaxlife.core.errors import InputError
+from jaxlife.core.spelling import number
+from jaxlife.inference.bayes.posterior import Posterior
+from jaxlife.inference.bayes.sampling.draws import SampledPosterior
+from jaxlife.inference.classical.fit import Fit
+from jaxlife.inference.classical.profile import profile_likelihood
 from jaxlife.report.plots import style
 from jaxlife.report.plots.curves import checked
-from jaxlife.spelling import number
 from jaxlife.targets import Target, as_target
 
 if TYPE_CHECKING:

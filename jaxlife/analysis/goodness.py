@@ -1,0 +1,205 @@
+"""Goodness of fit: distances of the data from the fitted distribution, and their bootstrap p-values."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Sample
+from jaxlife.core.spelling import whole
+from jaxlife.core.status import Status
+from jaxlife.families.family import Family, Params, Time
+from jaxlife.inference.classical.bootstrap import (
+    MAX_RESAMPLES,
+    RESAMPLES,
+    check_key,
+    over_resamples,
+    status_of_resamples,
+)
+from jaxlife.inference.classical.fit import Fit
+from jaxlife.models.cells import (
+    counts_of,
+    earliest_entry,
+    entries_of,
+    log_cell_probabilities,
+    may_be_grouped,
+    table_of,
+)
+from jaxlife.models.model import as_family
+from jaxlife.numerics.elementary import log1mexp
+from jaxlife.numerics.records import Record
+from jaxlife.schemes import Scheme
+from jaxlife.schemes.repeats import is_parametric, scheme_to_repeat
+
+STATISTICS = ("ks", "cvm", "ad")
+
+
+class GoodnessOfFit(Record):
+    """The `statistics` and their `p_values`, each a dict with the keys "ks", "cvm" and "ad".
+
+    `failed` resamples had no estimate and are left out; the `status` is then `inaccurate`. It is `invalid`
+    if most failed, or if the rows define no statistics or no test to repeat.
+    """
+
+    statistics: dict[str, Array]
+    p_values: dict[str, Array]
+    failed: Array
+    status: Status
+
+
+def goodness_of_fit(
+    fit: Fit, key: Array | None = None, *, resamples: int = RESAMPLES, scheme: Scheme | None = None
+) -> GoodnessOfFit:
+    """The `distances` of a fit and, given a `key`, p = (1 + resamples at least as distant) / (1 + resamples).
+
+    Each resample is a repeat of the test under the fitted distribution, refitted, so p allows for the
+    estimated parameters and for the censoring. Without a `scheme` the design is read from the rows.
+
+    >>> fit = jl.mle(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
+    >>> print(f"{jl.goodness_of_fit(fit).statistics['ks']:.3f}")
+    0.106
+    """
+    if not isinstance(fit, Fit) or not isinstance(scheme, Scheme | None):
+        raise InputError(
+            "goodness_of_fit takes the result of jl.mle or jl.spacings, and a scheme from jl.schemes"
+        )
+    resamples = whole("goodness_of_fit", "resamples", resamples, 1, MAX_RESAMPLES)
+    observed = _distances(fit.model.family, fit.params, fit.sample)
+    if key is None:
+        return _conclude(fit.status, observed, None)
+    check_key(key)
+    scheme = scheme_to_repeat(fit.sample, scheme)
+    if not is_parametric(scheme):
+        return _conclude(fit.status | Status.when(True, "invalid"), observed, None)
+    return _conclude(fit.status, observed, _resampled(fit, key, resamples, scheme))
+
+
+@partial(jax.jit, static_argnames="resamples")
+def _resampled(fit: Fit, key: Array, resamples: int, scheme: Scheme) -> Array:
+    measure = lambda again: _distances(fit.model.family, again.params, again.sample)
+    return over_resamples(measure, fit, key, resamples, scheme)
+
+
+@jax.jit
+def _conclude(status: Status, observed: Array, resampled: Array | None) -> GoodnessOfFit:
+    status |= Status.when(jnp.isnan(observed).any(), "invalid")
+    p, failed = jnp.full_like(observed, jnp.nan), jnp.zeros((), int)
+    if resampled is not None:
+        used = ~jnp.isnan(resampled).any(1)
+        failed = jnp.where(status.has_value, (~used).sum(), 0)
+        status |= status_of_resamples(failed, len(used))
+        # Tables of counts recur, and must tie whatever the rounding.
+        farther = used[:, None] & (resampled >= observed * (1 - 1e-7) - 1e-12)
+        p = jnp.where(status.has_value, (1.0 + farther.sum(0)) / (1.0 + used.sum()), jnp.nan)
+    return GoodnessOfFit(_named(observed), _named(p), failed, status)
+
+
+def _named(values: Array) -> dict[str, Array]:
+    return dict(zip(STATISTICS, values, strict=True))
+
+
+def distances(family: Family | str, params: Params, sample: Sample) -> dict[str, Array]:
+    """Kolmogorov-Smirnov's sup |Fₙ − F|, Cramér-von Mises's n·∫ (Fₙ − F)² dF and Anderson-Darling's
+    n·∫ (Fₙ − F)² / (F·(1 − F)) dF, as "ks", "cvm" and "ad".
+
+    Fₙ is the product-limit estimate, and the range is that on which the data determine it. For grouped
+    data the integrals are sums over the inspection times. All are NaN where the rows give no such Fₙ.
+
+    >>> print(f"{jl.distances('exponential', {'rate': np.log(2)}, jl.Sample.exact([1.0, 2.0]))['ks']:.2f}")
+    0.50
+    """
+    family = as_family(family)
+    if not isinstance(sample, Sample):
+        raise InputError("distances needs a jl.Sample; make one with jl.read(data)")
+    return _named(_distances(family, family.checked(params), sample))
+
+
+@partial(jax.jit, static_argnames="family")
+def _distances(family: Family, params: Params, sample: Sample) -> Array:
+    if may_be_grouped(sample):
+        return _grouped(family, params, sample)
+    if sample.failures is None or sample.intervals is not None:
+        return jnp.full(len(STATISTICS), jnp.nan)
+    return _timed(family, params, sample)
+
+
+def _grouped(family: Family, params: Params, sample: Sample) -> Array:
+    """Sums over the edges, each weighted by half the probability of its two cells."""
+    table = table_of(sample)
+    log_cdf, log_sf = (
+        curve(Time.of(table.edges), params) for curve in (family.form.log_cdf, family.form.log_sf)
+    )
+    cells = jnp.exp(log_cell_probabilities(family.form, table.edges, params))
+    weights = (cells[:-1] + cells[1:]) / 2
+    gap = jnp.where(
+        log_cdf < log_sf,
+        table.failed / sample.n - jnp.exp(log_cdf),
+        jnp.exp(log_sf) - (1 - table.failed / sample.n),
+    )
+    terms = sample.n * gap**2 * weights
+    weighted = jnp.where(terms == 0, 0.0, terms / jnp.exp(log_cdf + log_sf))
+    return jnp.where(table.partition, jnp.array([jnp.abs(gap).max(), terms.sum(), weighted.sum()]), jnp.nan)
+
+
+def _timed(family: Family, params: Params, sample: Sample) -> Array:
+    """Exact integrals over the steps of the product-limit estimate."""
+    # With censoring on the left alone, time runs backwards and the two tails change places.
+    mirrored = sample.left is not None and sample.right is None and not sample.truncated
+    kinds = sample.kinds
+    column = lambda of: jnp.concatenate([of(kind, rows) for kind, rows in kinds.items()])
+    time, count = column(lambda _, rows: rows.time), column(lambda _, rows: counts_of(rows))
+    failed = column(lambda kind, rows: jnp.full(rows.time.shape, kind != ("left" if mirrored else "right")))
+    # An empty row is moved to the last time, where it adds a piece of no width.
+    place = -time if mirrored else time
+    place = jnp.where(count > 0, place, jnp.where(count > 0, place, -jnp.inf).max())
+    early = column(lambda kind, rows: jnp.full(rows.time.shape, kind == "left" and not mirrored))
+    order = jnp.lexsort([~early, ~failed, place])
+    place, count, ended = place[order], count[order], jnp.where(failed, count, 0.0)[order]
+    at_risk = sample.n - jnp.cumsum(count) + count
+    if sample.truncated:
+        entry, units = column(lambda _, rows: entries_of(rows)), column(lambda _, rows: counts_of(rows))
+        # A unit is at risk after its entry, and also at it if that is when it left.
+        entry = jnp.where(entry < time, entry, jnp.nextafter(time, 0.0))
+        by_entry = jnp.argsort(entry)
+        entered = jnp.cumsum(jnp.pad(units[by_entry], (1, 0)))[jnp.searchsorted(entry[by_entry], place)]
+        at_risk -= sample.n - entered
+    surviving = jnp.cumprod(jnp.pad(1 - ended / jnp.maximum(at_risk, 1.0), (1, 0), constant_values=1.0))
+
+    log_u, log_v = (
+        curve(Time.of(jnp.abs(place)), params) for curve in (family.form.log_cdf, family.form.log_sf)
+    )
+    if mirrored:
+        log_u, log_v = log_v, log_u
+    elif sample.truncated:
+        origin = earliest_entry(sample)
+        log_v = jnp.minimum(log_v - family.log_sf(origin, params), 0.0)
+        log_u = jnp.where(origin > 0, log1mexp(log_v), log_u)
+    log_u = jnp.pad(log_u, 1, constant_values=(-jnp.inf, 0.0))
+    log_v = jnp.pad(log_v, 1, constant_values=(0.0, -jnp.inf))
+    # Fₙ is unknown after a last time that is censored, and before the left-censored units have all failed.
+    known = (jnp.arange(len(surviving)) < len(place)) | (surviving[-1] == 0)
+    defined = ~jnp.isnan(log_u + log_v).any()
+    if sample.left is not None and not mirrored:
+        passed = jnp.cumsum(jnp.pad(count, (1, 0)))
+        known &= passed >= sample.left.units
+        defined &= ~(early[order] & (count > 0) & (passed[1:] > sample.left.units)).any() & (
+            not sample.truncated
+        )
+    ks, cvm, ad = (jnp.where(known, piece, 0.0) for piece in _pieces(surviving, log_u, log_v))
+    return jnp.where(defined, jnp.array([ks.max(), sample.n * cvm.sum(), sample.n * ad.sum()]), jnp.nan)
+
+
+def _pieces(surviving: Array, log_u: Array, log_v: Array) -> tuple[Array, Array, Array]:
+    """The statistics over each step of Fₙ = 1 − surviving, where u = F and v = 1 − F at the steps' ends."""
+    u, level = jnp.exp(log_u), 1 - surviving
+    before, after = u[:-1] - level, u[1:] - level
+    rise = lambda weight, logs: jnp.where(
+        (weight == 0) | (logs[1:] == logs[:-1]), 0.0, weight * jnp.diff(logs)
+    )
+    return (
+        jnp.maximum(jnp.abs(before), jnp.abs(after)),
+        jnp.diff(u) * (before**2 + before * after + after**2) / 3,
+        rise(level**2, log_u) - rise(surviving**2, log_v) - jnp.diff(u),
+    )

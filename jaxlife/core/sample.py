@@ -1,0 +1,233 @@
+"""The one form that every scheme and every file becomes."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.core.errors import InputError
+from jaxlife.numerics.control import is_traced
+from jaxlife.numerics.elementary import as_float
+from jaxlife.numerics.records import Record
+
+KINDS = ("failures", "right", "left", "intervals")
+MAX_COUNT = 1e15
+_TINY = np.finfo(float).tiny
+
+
+class Rows(Record):
+    """Rows of one kind. Every time is positive and finite, even in a row whose count is zero.
+
+    `count` is None when every row is one unit, and `entry` when no row is left-truncated (else it is 0 for
+    such a row). Only intervals have `upper`; their `time` is the lower end.
+    """
+
+    time: Array
+    count: Array | None = None
+    entry: Array | None = None
+    upper: Array | None = None
+
+    @property
+    def units(self) -> Any:
+        """How many units the rows stand for."""
+        return float(self.time.shape[-1]) if self.count is None else self.count.sum(-1)
+
+    def total(self, values: Array) -> Array:
+        """The sum of one value per row over the units. An empty row adds nothing, whatever its value."""
+        return (values if self.count is None else jnp.where(self.count > 0, self.count * values, 0.0)).sum(-1)
+
+
+class Sample(Record):
+    """Lifetime data: exact failures, and right-, left- and interval-censored rows.
+
+    A kind of row that the sample cannot hold is None, and costs nothing.
+
+    >>> jl.Sample.from_rows(lower=[3.0, 5.0, 0.0], upper=[3.0, None, 2.0], count=[1, 4, 2])
+    Sample(7 units: 1 failed, 4 right-censored, 2 left-censored)
+    """
+
+    failures: Rows | None = None
+    right: Rows | None = None
+    left: Rows | None = None
+    intervals: Rows | None = None
+
+    @classmethod
+    def exact(cls, times: Any) -> "Sample":
+        """A complete sample of failure times."""
+        if is_traced(times):
+            return cls(failures=Rows(as_float(times)))
+        return cls.from_rows(times, times)
+
+    @classmethod
+    def from_rows(cls, lower: Any, upper: Any, count: Any = 1, entry: Any = 0) -> "Sample":
+        """A sample from the columns of the general data file.
+
+        A failure has `lower == upper`; a right-censored row has `upper` None, NaN or infinite; a
+        left-censored row has `lower` 0. `entry` is the left-truncation time.
+        """
+        if is_traced((lower, upper, count, entry)):
+            raise InputError(
+                "from_rows cannot sort traced values into kinds; build the sample outside jit, or, in a "
+                "custom scheme, return the columns as a dict"
+            )
+        return build_sample(lower, upper, count, entry, place=lambda index: f"row {index + 1}")
+
+    @property
+    def kinds(self) -> dict[str, Rows]:
+        """The kinds of row that are present, by name."""
+        return {kind: rows for kind in KINDS if (rows := getattr(self, kind)) is not None}
+
+    @property
+    def n(self) -> Any:
+        """The number of units."""
+        return sum(rows.units for rows in self.kinds.values())
+
+    @property
+    def size(self) -> int:
+        """The number of rows, empty ones included."""
+        return sum(rows.time.shape[-1] for rows in self.kinds.values())
+
+    @property
+    def truncated(self) -> bool:
+        """Whether any row can be left-truncated."""
+        return any(rows.entry is not None for rows in self.kinds.values())
+
+    def to_rows(self) -> dict[str, np.ndarray]:
+        """The columns `lower`, `upper`, `count` and `entry` of the rows that hold units, in order of time."""
+        blocks = []
+        for kind, rows in self.kinds.items():
+            upper = {"right": np.inf, "intervals": rows.upper}.get(kind, rows.time)
+            count, entry = (
+                1.0 if rows.count is None else rows.count,
+                0.0 if rows.entry is None else rows.entry,
+            )
+            blocks.append(np.broadcast_arrays(0.0 if kind == "left" else rows.time, upper, count, entry))  # type: ignore[arg-type]
+        table = np.concatenate(blocks, axis=1)
+        table = table[:, table[2] > 0]
+        return dict(
+            zip(("lower", "upper", "count", "entry"), table[:, np.lexsort(table[1::-1])], strict=True)
+        )
+
+    def __repr__(self) -> str:
+        if is_traced(self) or any(
+            np.ndim(rows.time) != 1 or np.ndim(rows.units) for rows in self.kinds.values()
+        ):
+            return f"Sample({', '.join(self.kinds)})"
+        words = dict(
+            zip(KINDS, ("failed", "right-censored", "left-censored", "interval-censored"), strict=True)
+        )
+        parts = [f"{float(rows.units):.0f} {words[kind]}" for kind, rows in self.kinds.items() if rows.units]
+        return f"Sample({float(self.n):.0f} units: {', '.join(parts)}{'; left-truncated' * self.truncated})"
+
+
+def unit_counts(sample: Sample) -> dict[str, Any]:
+    """The units in all and of each kind, and whether any is truncated, as the outputs name them."""
+    names = ("failed", "right_censored", "left_censored", "interval_censored")
+    units = [int(sample.kinds[kind].units) if kind in sample.kinds else 0 for kind in KINDS]
+    return {"n": int(sample.n), **dict(zip(names, units, strict=True)), "truncated": sample.truncated}
+
+
+def padded(sample: Sample) -> Sample:
+    """The same data with empty rows added up to a round number, so that similar samples share programs."""
+
+    def rounded(size: int) -> int:
+        return size + -size % max(8 if size <= 8 else 32, 1 << max(size.bit_length() - 3, 0))
+
+    return padded_to(sample, {kind: rounded(rows.time.shape[-1]) for kind, rows in sample.kinds.items()})
+
+
+def padded_to(sample: Sample, sizes: Mapping[str, int]) -> Sample:
+    """The same data with empty rows added, up to a size for each kind."""
+    xp: Any = jnp if is_traced(sample) else np
+
+    def pad(rows: Rows, size: int) -> Rows:
+        widths = [(0, 0)] * (rows.time.ndim - 1) + [(0, size - rows.time.shape[-1])]
+        repeat = lambda column: None if column is None else xp.pad(column, widths, mode="edge")
+        count = xp.pad(xp.ones(rows.time.shape) if rows.count is None else rows.count, widths)
+        return Rows(xp.pad(rows.time, widths, mode="edge"), count, repeat(rows.entry), repeat(rows.upper))
+
+    return Sample(**{kind: pad(rows, sizes[kind]) for kind, rows in sample.kinds.items()})
+
+
+def _column(values: Any) -> np.ndarray:
+    array = np.atleast_1d(np.asarray(values))
+    if array.dtype.kind in "mMc":
+        raise TypeError(f"{array.dtype} will not do; give real numbers, in a unit of your choice")
+    array = array.astype(float)
+    return np.where(np.ma.getmaskarray(values), np.nan, array) if np.ma.isMaskedArray(values) else array
+
+
+def _faults(
+    lower: np.ndarray, upper: np.ndarray, count: np.ndarray, entry: np.ndarray
+) -> list[tuple[np.ndarray, str]]:
+    """Each way in which a row can be impossible: the rows that are, and the message."""
+    working, whole = np.isinf(upper), np.isfinite(count) & (count >= 0) & (count == np.round(count))
+    # XLA reads a subnormal number as zero.
+    subnormal = ((lower > 0) & (lower < _TINY)) | (upper < _TINY)
+    failed_before_entry = (upper < entry) | ((upper == entry) & (lower < upper))
+    return [
+        (np.isnan(lower), "the time is missing"),
+        (lower < 0, "time {lower} is negative"),
+        (np.isinf(lower), "the time is infinite; give the last time at which the unit worked, as censored"),
+        (upper < 0, "time {upper} is negative"),
+        (
+            upper == 0,
+            "a failure at time 0 has no likelihood; give it as left-censored (lower 0, upper the first "
+            "time at which it could be seen; in a file of times, as in <0.5)",
+        ),
+        (upper < lower, "upper {upper} is below lower {lower}"),
+        (subnormal, "the time is too small to compute with; use a smaller unit"),
+        (~whole, "count {count} is not a whole number, zero or more"),
+        (count > MAX_COUNT, "count {count} is above the limit of 1e15"),
+        (~np.isfinite(entry) | (entry < 0), "entry {entry} must be a time, zero or more"),
+        (failed_before_entry, "the unit failed by {upper}, before its entry at {entry}"),
+        (working & (lower < entry), "the unit was censored at {lower}, before its entry at {entry}"),
+        (working & (lower == 0), "a unit censored at time 0 says nothing about its life; remove the row"),
+    ]
+
+
+def build_sample(lower: Any, upper: Any, count: Any, entry: Any, place: Callable[[int], str]) -> Sample:
+    """Check general rows and sort them into kinds. `place` names a row, by index, in an error."""
+    try:
+        lower, upper, count, entry = np.broadcast_arrays(*map(_column, (lower, upper, count, entry)))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"a sample needs columns of numbers, all of one length: {error}") from None
+    if lower.ndim != 1:
+        raise InputError(
+            f"a sample needs one-dimensional columns, not the shape {lower.shape}; batch with vmap"
+        )
+    upper = np.where(np.isnan(upper), np.inf, upper)
+    faults = _faults(lower, upper, count, entry)
+    found = [(int(faulty.argmax()), order) for order, (faulty, _) in enumerate(faults) if faulty.any()]
+    if found:
+        i, order = min(found)
+        values = {"lower": lower[i], "upper": upper[i], "count": count[i], "entry": entry[i]}
+        message = faults[order][1].format(**{name: f"{value:.15g}" for name, value in values.items()})
+        raise InputError(f"{place(i)}: {message}")
+    if not count.any():
+        raise InputError("the sample has no units")
+
+    # A unit that entered at e had not failed by e, whatever its censoring interval says.
+    lower = np.maximum(lower, entry)
+    failed, right, left = lower == upper, np.isinf(upper), lower == 0
+
+    def rows(chosen: np.ndarray, time: np.ndarray, end: np.ndarray | None = None) -> Rows | None:
+        chosen = chosen & (count > 0)
+        if not chosen.any():
+            return None
+        counts, entries = count[chosen], entry[chosen]
+        return Rows(
+            time[chosen],
+            counts if (counts != 1).any() else None,
+            entries if entries.any() else None,
+            None if end is None else end[chosen],
+        )
+
+    return Sample(
+        rows(failed, lower),
+        rows(right, lower),
+        rows(left, upper),
+        rows(~(failed | right | left), lower, upper),
+    )

@@ -1,0 +1,130 @@
+"""How a computation ended. Failure is data: nothing raises inside a trace."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.numerics.control import is_traced
+from jaxlife.numerics.records import Record
+
+# From the mildest to the gravest: where several apply, the gravest is given.
+NAMES = ("ok", "inaccurate", "invalid", "not_converged", "boundary", "diverges", "improper")
+
+
+def code_of(name: str) -> int:
+    if name not in NAMES:
+        raise unknown("status", name, NAMES)
+    return NAMES.index(name)
+
+
+class Status(Record):
+    """A status, or under `vmap` an array of them. Compare it with a name, or print it.
+
+    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
+    >>> bool(fit.status == "ok"), str(fit.status)
+    (True, 'ok')
+    """
+
+    code: Array
+
+    @classmethod
+    def when(cls, condition: Array | bool, name: str) -> "Status":
+        """`name` where the condition holds, and `ok` elsewhere."""
+        return cls(jnp.where(condition, np.int8(code_of(name)), np.int8(0)))
+
+    @property
+    def has_value(self) -> Array:
+        """Whether the method produced a number."""
+        return self.code <= code_of("inaccurate")
+
+    def __or__(self, other: "Status") -> "Status":
+        """The graver of two."""
+        return Status(jnp.maximum(self.code, other.code))
+
+    def __eq__(self, other: object) -> Array:  # type: ignore[override]
+        return self.code == (other.code if isinstance(other, Status) else code_of(str(other)))
+
+    def __ne__(self, other: object) -> Array:  # type: ignore[override]
+        return ~(self == other)
+
+    __hash__ = object.__hash__
+
+    def __repr__(self) -> str:
+        known = _has_numbers(self.code)
+        return str(np.array(NAMES)[np.asarray(self.code)]) if known else f"Status({self.code})"
+
+    def __format__(self, spec: str) -> str:
+        return format(str(self), spec)
+
+
+def _has_numbers(leaf: Any) -> bool:
+    """Whether a leaf can be read: JAX also fills records with tracers and with shapes."""
+    return isinstance(leaf, Array | np.ndarray | np.generic | float | int) and not is_traced(leaf)
+
+
+def _shown(result: Record, *names: str) -> str:
+    """A result's fields to six digits, with none of an array's wrapping."""
+
+    def text(value: Any) -> str:
+        if not _has_numbers(value):
+            return str(value)
+        return np.array2string(np.asarray(value), threshold=6, formatter={"float_kind": "{:.6g}".format})
+
+    return f"{type(result).__name__}({', '.join(f'{name}={text(getattr(result, name))}' for name in names)})"
+
+
+OK = Status(np.int8(0))  # type: ignore[arg-type]
+
+
+def check_single(status: Status) -> None:
+    """Refuse a fit or posterior that came out of `vmap`: its batch axis would pass for its parameters'."""
+    if np.ndim(status.code):
+        raise InputError(
+            "this is a batch of results; ask under vmap, as in jax.vmap(lambda one: one.estimate(...))(batch)"
+        )
+
+
+class Estimate(Record):
+    """A point estimate; its value is NaN when the status says that there is none.
+
+    `se` is the standard error of a classical estimate, or the Monte Carlo error of a sampler's; else NaN.
+
+    >>> jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0])).estimate("rate")
+    Estimate(value=0.5, se=0.353553, status=ok)
+    """
+
+    value: Array
+    status: Status
+    se: Array
+
+    @classmethod
+    def of(cls, value: Array, status: Status, se: Array | float = np.nan) -> "Estimate":
+        """An estimate whose numbers agree with its status: `invalid` unless finite, NaN if it failed."""
+        status |= Status.when(~jnp.isfinite(value), "invalid")
+        return cls(
+            jnp.where(status.has_value, value, jnp.nan), status, jnp.where(status.has_value, se, jnp.nan)
+        )
+
+    def __repr__(self) -> str:
+        return _shown(self, "value", "se", "status")
+
+
+class Interval(Record):
+    """A confidence or credible interval; its ends are NaN when the status says that there is none."""
+
+    lower: Array
+    upper: Array
+    status: Status
+
+    @classmethod
+    def of(cls, lower: Array, upper: Array, status: Status) -> "Interval":
+        """An interval whose ends agree with its status."""
+        status |= Status.when(~(lower <= upper), "invalid")
+        lower, upper = (jnp.where(status.has_value, end, jnp.nan) for end in (lower, upper))
+        return cls(lower, upper, status)
+
+    def __repr__(self) -> str:
+        return _shown(self, "lower", "upper", "status")

@@ -1,0 +1,116 @@
+"""The closed-form posterior of a parameter that enters the likelihood as a gamma kernel."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.core.errors import InputError
+from jaxlife.core.moments import Moment
+from jaxlife.core.sample import Sample
+from jaxlife.core.status import Estimate, Interval, Status
+from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.posterior import Posterior
+from jaxlife.inference.bayes.quadrature.grid import gamma_posterior, is_conjugate
+from jaxlife.inference.bayes.quadrature.trapezoid import integrate
+from jaxlife.inference.classical.fit import Fit
+from jaxlife.models.model import Model
+from jaxlife.models.sample_likelihood import Likelihood
+from jaxlife.numerics.elementary import log, log1p
+from jaxlife.numerics.records import static
+from jaxlife.numerics.special import log_gamma_ratio
+from jaxlife.targets import Target
+
+
+def conjugate(model: Model, sample: Sample, *, fit: Fit | None = None) -> Posterior:
+    """A likelihood x^A·exp(−E·x) and the prior gamma(a, b) give the posterior gamma(a + A, b + E).
+
+    Here x is the one free parameter: the power of an F^power family (with no right censoring) or of an
+    S^power family (with no left censoring), or a rate such as the exponential's. For `theta` of the
+    generalized gamma type it is 1/theta, and the prior is `inverse_gamma`. The improper limits `log_uniform`
+    and `flat` serve too. The parameter's moments are in closed form; everything else is a one-dimensional
+    integral.
+
+    >>> model = jl.Model(jl.families.exponential, prior={"rate": jl.priors.gamma(2, 4)})
+    >>> print(f"{jl.conjugate(model, jl.Sample.exact([1.0, 2.0, 3.0])).estimate('rate').value:.4f}")
+    0.5000
+    """
+    return update(model, sample, fit, thorough=True)
+
+
+def check(model: Model, sample: Sample) -> None:
+    """Refuse what has no conjugate posterior, with the reason."""
+    factor, family = model.family.factor, model.family.name
+    if factor is None:
+        reason = f"{family} has no parameter with a conjugate prior"
+    elif model.free != (factor.parameter,):
+        reason = f"of {family}'s parameters, {factor.parameter} alone must be free"
+    elif not jax.eval_shape(lambda sample: Likelihood.of(model.family, sample), sample).is_gamma_kernel:
+        reason = f"this kind of censoring or truncation leaves no gamma kernel in {factor.parameter}"
+    elif not is_conjugate(model, factor.parameter):
+        wanted = "inverse_gamma" if factor.inverse else "gamma"
+        reason = f"the prior on {factor.parameter} must be {wanted}, log_uniform or flat"
+    else:
+        return
+    raise InputError(f"conjugate does not apply: {reason}; use quadrature")
+
+
+def update(model: Model, sample: Sample, fit: Fit | None, *, thorough: bool) -> Posterior:
+    check(model, sample)
+    return _update(model, sample, fit).replace(_thorough=thorough)
+
+
+@jax.jit
+def _update(model: Model, sample: Sample, fit: Fit | None) -> "Conjugate":
+    density = LogPosterior.of(model, sample)
+    shape, rate = gamma_posterior(density, density.coordinates.params((jnp.zeros(()),)))
+    return Conjugate(
+        model, sample, Status.when((shape <= 0) | (rate <= 0), "improper"), fit, shape, rate, True
+    )
+
+
+class Conjugate(Posterior):
+    _method, _has_distribution = "conjugate", True
+    _shape: Array
+    _rate: Array
+    _thorough: bool = static()
+
+    def _log_moment(self, target: Target, moment: Moment) -> Estimate:
+        inverse = self.model.family.factor.inverse  # type: ignore[union-attr]
+        with_x, against_x = (moment.inverse, moment.linear) if inverse else (moment.linear, moment.inverse)
+        if not target.is_parameter or moment.other is not None:
+            return self._by_integration("_log_moment", target, moment)
+        if against_x is not None:
+            # E exp(c/x) is a Bessel function for c < 0, and infinite for c > 0.
+            found = self._by_integration("_log_moment", target, moment)
+            return Estimate.of(found.value, found.status | Status.when(against_x > 0, "diverges"))
+        power = 0.0 if moment.power is None else moment.power
+        return self._gamma_moment(-power if inverse else power, 0.0 if with_x is None else with_x)
+
+    @jax.jit
+    def _gamma_moment(self, k: Array, c: Array) -> Estimate:
+        """E x^k·exp(c·x) = Γ(shape + k) / Γ(shape) · rate^−k · (1 − c/rate)^−(shape + k)."""
+        shape, rate = self._shape, self._rate
+        value = log_gamma_ratio(shape, k) - k * log(rate) - (shape + k) * log1p(-c / rate)
+        return Estimate.of(value, Status.when((shape + k <= 0) | (c >= rate), "diverges"))
+
+    def _by_integration(self, hook: str, *arguments: Any) -> Any:
+        posterior = integrate(self.model, self.sample, 1e-5, None, fine=True, thorough=self._thorough)
+        found = getattr(posterior, hook)(*arguments)
+        return found.replace(status=found.status | posterior.status) if hasattr(found, "status") else found
+
+    def _real_mean(self, target: Target) -> Estimate:
+        return self._by_integration("_real_mean", target)
+
+    def _quantile(self, target: Target, probability: Any) -> Estimate:
+        return self._by_integration("_quantile", target, probability)
+
+    def _shortest(self, target: Target, level: Any) -> Interval:
+        return self._by_integration("_shortest", target, level)
+
+    def _density(self, target: Target, values: Array) -> Array:
+        return self._by_integration("_density", target, values)
+
+    def _minimiser(self, target: Target, loss: Any) -> Estimate:
+        return self._by_integration("_minimiser", target, loss)

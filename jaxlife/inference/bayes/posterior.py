@@ -1,0 +1,145 @@
+"""The one interface behind which every Bayes method stands."""
+
+from collections.abc import Callable
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.moments import Moment
+from jaxlife.core.sample import Sample
+from jaxlife.core.spelling import number
+from jaxlife.core.status import Estimate, Interval, Status, check_single
+from jaxlife.inference.classical.fit import Fit
+from jaxlife.inference.classical.mle import mle
+from jaxlife.losses import Loss, as_loss
+from jaxlife.models.model import Model, support
+from jaxlife.numerics.elementary import as_float
+from jaxlife.numerics.records import Record
+from jaxlife.targets import Target, as_target
+
+_WITH_DISTRIBUTION = "quadrature, conjugate, gibbs or nuts"
+
+
+def equal_tailed() -> str:
+    """The credible interval with the same posterior probability on each side."""
+    return "equal_tailed"
+
+
+def hpd() -> str:
+    """The shortest credible interval."""
+    return "hpd"
+
+
+CREDIBLE_INTERVALS = {maker(): maker for maker in (equal_tailed, hpd)}
+
+
+def check_loss(loss: Loss, target: Target, method: str, has_distribution: bool) -> None:
+    """Refuse a loss that the method or the target cannot serve."""
+    if loss.needs_distribution and not has_distribution:
+        raise InputError(
+            f"{method} gives only moments, so it cannot serve the loss {loss}; use {_WITH_DISTRIBUTION}"
+        )
+    if loss.needs_positive and target.range == "real":
+        raise InputError(
+            f"the loss {loss} needs a positive target, and {target} may be negative; use squared or linex"
+        )
+
+
+def _in_support(model: Model, parameter: Target, value: Array) -> Array:
+    ends = {name: support(model, name) for name in model.free}
+    end = lambda side, open_end: parameter.value(
+        model.family, {name: open_end if pair[side] is None else pair[side] for name, pair in ends.items()}
+    )
+    return (value >= end(0, -jnp.inf)) & (value <= end(1, jnp.inf))
+
+
+class Posterior(Record):
+    """A posterior distribution, as one method sees it.
+
+    A method supplies `_log_moment`, and `_real_mean` for targets that may be negative. One that knows the
+    whole distribution also supplies `_quantile`, `_shortest`, `_density` and `_minimiser`.
+    """
+
+    _method: ClassVar[str]
+    _has_distribution: ClassVar[bool] = False
+
+    model: Model
+    sample: Sample
+    status: Status
+    # The MLE, where it is already known. The balanced losses need it.
+    _fit: Fit | None
+
+    def estimate(self, target: Any, loss: Any = "squared") -> Estimate:
+        """The Bayes estimate of a target under a loss."""
+        check_single(self.status)
+        target, loss = as_target(target, self.model), as_loss(loss)
+        check_loss(loss, target, self._method, self._has_distribution)
+        belief: Any = SimpleNamespace(
+            mean=partial(self._mean, target),
+            log_moment=partial(self._log_moment, target),
+            median=partial(self._quantile, target, 0.5),
+            minimiser=partial(self._minimiser, target),
+            mle=lambda: (self._fit or mle(self.model, self.sample)).estimate(target),
+        )
+        found = loss.rule(belief)
+        allowed = target.allows(found.value)
+        # An expansion can leave the prior's support. A balanced loss may, since it leans to the MLE.
+        if target.is_parameter and not self._has_distribution and not loss.needs_mle:
+            allowed &= _in_support(self.model, target, found.value)
+        return Estimate.of(found.value, self.status | found.status | Status.when(~allowed, "invalid"))
+
+    def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:
+        """The `equal_tailed` credible interval, or the `hpd`: the shortest one with that probability."""
+        check_single(self.status)
+        target, level = as_target(target, self.model), number("interval", "level", level, "between 0 and 1")
+        if kind not in CREDIBLE_INTERVALS:
+            raise unknown("credible interval", kind, CREDIBLE_INTERVALS)
+        if kind == "hpd":
+            found = self._shortest(target, level)
+            return Interval.of(found.lower, found.upper, self.status | found.status)
+        lower, upper = (self._quantile(target, (1 + side * level) / 2) for side in (-1, 1))
+        return Interval.of(lower.value, upper.value, self.status | lower.status | upper.status)
+
+    def density(self, target: Any, values: Any) -> Array:
+        """The marginal posterior density of a target at `values`."""
+        check_single(self.status)
+        values = as_float(values)
+        found = self._density(as_target(target, self.model), values.ravel()).reshape(values.shape)
+        return jnp.where(self.status.has_value, found, jnp.nan)
+
+    def _mean(self, target: Target) -> Estimate:
+        if target.range == "real":
+            return self._real_mean(target)
+        found = self._log_moment(target, Moment(power=1.0))
+        return Estimate.of(jnp.exp(found.value), found.status)
+
+    def _log_moment(self, target: Target, moment: Moment) -> Estimate:
+        """ln E h(g)."""
+        raise NotImplementedError
+
+    def _real_mean(self, target: Target) -> Estimate:
+        raise NotImplementedError
+
+    def _quantile(self, target: Target, probability: Any) -> Estimate:
+        raise self._only_moments()
+
+    def _shortest(self, target: Target, level: Any) -> Interval:
+        raise self._only_moments()
+
+    def _density(self, target: Target, values: Array) -> Array:
+        raise self._only_moments()
+
+    def _minimiser(self, target: Target, loss: Callable[[Array, Array], Array]) -> Estimate:
+        raise self._only_moments()
+
+    def _only_moments(self) -> InputError:
+        return InputError(
+            f"{self._method} gives only moments, not intervals or densities; use {_WITH_DISTRIBUTION}"
+        )
+
+    def __repr__(self) -> str:
+        return f"Posterior({self._method}, {self.model}, status={self.status})"

@@ -1,0 +1,1 @@
+"""Exact Bayes by numerical integration."""

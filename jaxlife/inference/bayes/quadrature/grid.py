@@ -1,0 +1,190 @@
+"""A grid that follows a posterior: each line is centred and scaled on the conditional density along it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.models.model import Model
+from jaxlife.numerics.derivatives import derivatives
+from jaxlife.numerics.elementary import log
+from jaxlife.numerics.grids import Rule, marginal, normalised
+from jaxlife.numerics.linear import inverse_root
+from jaxlife.numerics.newton import newton
+
+_FINE_NODES = {1: 257, 2: 193, 3: 81, 4: 37}
+_FEWEST_NODES = 29
+# Nodes times rows: the most to evaluate in all, and the most at once.
+_WORK, _AT_ONCE = 4e8, 2e7
+# On a logarithmic axis, a density wider than this is a plateau, whose cliffs need the nodes closer.
+_WIDEST = 2.0
+_LINE_STEPS = 60
+
+
+class Grid(NamedTuple):
+    """The parameters at the nodes, which broadcast together, and each node's share of the integral."""
+
+    params: dict[str, Array]
+    mass: Array
+    log_mass: Array
+    log_total: Array
+
+
+def axis_order(model: Model) -> tuple[str, ...]:
+    """The free parameters with any gamma factor last, so that a line shares its sums over the data."""
+    factor = model.family.factor and model.family.factor.parameter
+    return tuple(sorted(model.free, key=lambda name: name == factor))
+
+
+def choose_rule(density: LogPosterior, fine: bool) -> tuple[Rule, bool]:
+    """The rule for a model and sample, and whether its lines must follow the conditional modes.
+
+    The coarse rules serve the moments of a posterior that is not far from normal, at a small part of the
+    cost.
+    """
+    size, rows = len(density.coordinates.names), density.likelihood.sample.size
+    if size == 2 and not fine:
+        failures = density.likelihood.sample.failures
+        many = failures is not None and failures.count is None and failures.units >= 40
+        return (Rule(21, 4.0, 8.0, trust=2.5) if many else Rule(35, 3.0, 20.0, trust=2.5)), False
+    summed_axes = max(size - _shares_sums(density), 1)
+    nodes = min(_FINE_NODES[size], max(_FEWEST_NODES, int((_WORK / rows) ** (1 / summed_axes)) | 1))
+    return Rule(nodes, passes=1 if nodes > 150 else 2), True
+
+
+def _shares_sums(density: LogPosterior) -> bool:
+    factor = density.model.family.factor
+    return bool(
+        factor and density.coordinates.names[-1] == factor.parameter and density.likelihood.is_gamma_kernel
+    )
+
+
+@partial(jax.jit, static_argnames=("rule", "follow"))
+def build_grid(density: LogPosterior, tilt: Any, mode: Array, rule: Rule, follow: bool) -> Grid:
+    """The grid for density × exp(tilt), whose mode is `mode`.
+
+    `tilt` is a function of the parameters, or None.
+    """
+    coordinates, size = density.coordinates, len(mode)
+
+    def log_integrand(x: Sequence[Array]) -> Array:
+        return density(x) if tilt is None else density(x) + tilt(coordinates.params(x))
+
+    def column_at(held: Sequence[Array], rest: Array, otherwise: Array) -> Array:
+        hessian = derivatives(lambda rest: log_integrand((*held, *rest)), rest, 2)[2]
+        lower = inverse_root(-hessian[::-1, ::-1])[::-1, ::-1]
+        return jnp.where(jnp.isfinite(lower).all(), lower, otherwise)
+
+    def conditional(held: tuple[Array, ...], guess: Array, parent: Array, root: Array) -> tuple[Array, Array]:
+        """The mode of the remaining coordinates given the earlier ones, and a root of their covariance."""
+        objective = lambda rest: log_integrand((*held, *rest))
+        starts = jnp.array([guess, parent])
+        heights = jax.vmap(lambda rest: objective(tuple(rest)))(starts)
+        start = jnp.where(heights[0] >= jnp.nan_to_num(heights[1], nan=-jnp.inf), guess, parent)
+        rest = newton(objective, start, coordinates.linear[len(held) :], max_steps=_LINE_STEPS).x
+        return rest, column_at(held, rest, root)
+
+    first_root = column_at((), mode, jnp.eye(size))
+
+    def lay(spans: Any) -> Grid:
+        x: list[Array] = []
+        centre, root, log_weight = mode, first_root, jnp.zeros(())
+        for axis in range(size):
+            if axis == size - 1 and tilt is None and (kernel := _gamma_conditional(density, x)) is not None:
+                centre, root = kernel
+            column = root[..., 0]
+            if not coordinates.linear[axis]:
+                column /= jnp.sqrt(1.0 + (column[..., :1] / _WIDEST) ** 2)
+            z, log_spacing = rule.line(spans[axis])
+            points = centre[..., None, :] + z[:, None] * column[..., None, :]
+            log_weight = (log_weight + log(column[..., 0]))[..., None] + log_spacing
+            x = [*(earlier[..., None] for earlier in x), points[..., 0]]
+            parent, centre, root = centre[..., None, 1:], points[..., 1:], root[..., None, 1:, 1:]
+            closed_form = axis == size - 2 and tilt is None and _has_gamma_conditional(density)
+            if follow and axis < size - 1 and not closed_form:
+                lines = points.shape[:-1]
+                flat = lambda array, tail=0, lines=lines: _flattened(array, lines, tail)
+                found = lax.map(
+                    lambda line: conditional(*line),
+                    (tuple(map(flat, x)), flat(centre, 1), flat(parent, 1), flat(root, 2)),
+                    batch_size=_batch(lines, density.likelihood.sample.size),
+                )
+                centre, root = (array.reshape(*lines, *array.shape[1:]) for array in found)
+        work = rule.nodes ** (size - _shares_sums(density)) * density.likelihood.sample.size
+        sliced = work > _AT_ONCE and size > _shares_sums(density)
+        log_terms = (lax.map(log_integrand, tuple(x)) if sliced else log_integrand(x)) + log_weight
+        # Far out the arithmetic gives way. If that cuts off any mass, the step shows in the rule's error.
+        log_terms = jnp.where(log_terms < jnp.inf, log_terms, -jnp.inf)
+        mass, log_total = normalised(log_terms)
+        return Grid(coordinates.params(x), mass, log_terms - log_total, log_total)
+
+    if rule.passes == 1:
+        return lay([rule.span] * size)
+
+    def narrow(_: int, state: tuple[Array, Grid]) -> tuple[Array, Grid]:
+        grid = lay(state[0])
+        return jnp.array([rule.narrowed(state[0][k], marginal(grid.mass, k)) for k in range(size)]), grid
+
+    spans = jnp.array([rule.span] * size)
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lay, spans))
+    return lax.fori_loop(0, rule.passes, narrow, (spans, blank))[1]
+
+
+def _flattened(array: Array, lines: tuple[int, ...], tail: int) -> Array:
+    each = array.shape[array.ndim - tail :]
+    return jnp.broadcast_to(array, (*lines, *each)).reshape(-1, *each)
+
+
+def _batch(lines: tuple[int, ...], rows: int) -> int:
+    """How many lines to search together.
+
+    It divides their number, since a remainder would be compiled apart.
+    """
+    return lines[-1] if lines[-1] * rows <= _AT_ONCE / 10 else 1
+
+
+def _has_gamma_conditional(density: LogPosterior) -> bool:
+    return _shares_sums(density) and is_conjugate(density.model, density.coordinates.names[-1])
+
+
+def is_conjugate(model: Model, name: str) -> bool:
+    """Whether the prior of the gamma factor `name` is a gamma kernel in it, or in its reciprocal, as it
+    needs.
+    """
+    prior, factor = model.prior[name], model.family.factor
+    assert factor is not None
+    unwanted = prior.rate if factor.inverse else prior.scale
+    return model.joint_prior is None and all(
+        term is None for term in (unwanted, prior.other, prior.low, prior.high)
+    )
+
+
+def gamma_posterior(density: LogPosterior, params: dict[str, Array]) -> tuple[Array, Array]:
+    """The shape and rate of the conjugate gamma posterior of the factor (or of its reciprocal), given the
+    rest.
+    """
+    factor = density.model.family.factor
+    assert factor is not None
+    prior = density.model.prior[factor.parameter]
+    weight, exposure, _ = density.likelihood.gamma_kernel({**params, factor.parameter: 1.0})
+    lift = 1.0 + (0.0 if prior.exponent is None else prior.exponent)
+    decay = prior.scale if factor.inverse else prior.rate
+    return jnp.asarray(weight + (-lift if factor.inverse else lift)), exposure + (
+        0.0 if decay is None else decay
+    )
+
+
+def _gamma_conditional(density: LogPosterior, x: Sequence[Array]) -> tuple[Array, Array] | None:
+    """The mode and the scale of the last axis on each line, where they have a closed form."""
+    if not _has_gamma_conditional(density):
+        return None
+    # Shaped as they will be in the grid, so that the compiler takes the sums over the data only once.
+    params = density.coordinates.params((*(earlier[..., None] for earlier in x), jnp.zeros(())))
+    shape, rate = gamma_posterior(density, params)
+    centre = log(shape / rate) * (-1 if density.model.family.factor.inverse else 1)  # type: ignore[union-attr]
+    lines = (*x[-1].shape, 1) if x else (1,)
+    return jnp.broadcast_to(centre, lines), jnp.broadcast_to(lax.rsqrt(shape), lines)[..., None]

@@ -1,0 +1,233 @@
+"""A posterior known through the draws of a sampler."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxlife.core.errors import InputError
+from jaxlife.core.moments import Moment
+from jaxlife.core.sample import Sample
+from jaxlife.core.status import Estimate, Interval, Status
+from jaxlife.inference.bayes.minimiser import minimise_expected_loss
+from jaxlife.inference.bayes.posterior import Posterior, check_loss
+from jaxlife.inference.bayes.sampling.diagnostics import diagnose
+from jaxlife.inference.classical.fit import Fit
+from jaxlife.inference.classical.mle import mle
+from jaxlife.losses import Loss, as_loss
+from jaxlife.models.model import Model
+from jaxlife.numerics.control import pick, when_needed
+from jaxlife.numerics.elementary import as_float, expm1, log, log1p
+from jaxlife.numerics.records import static
+from jaxlife.targets import Target, as_target
+
+_MAX_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.01, 400
+# The effective draws that an average must rest on, and that must lie beyond a quantile.
+_LEAST_CARRYING, _LEAST_BEYOND = 100, 10
+# An average of terms with a heavier Pareto tail converges too slowly to use.
+_MAX_TAIL_INDEX = 0.7
+_BLOCKS = 32
+
+
+class SampledPosterior(Posterior):
+    """What `gibbs` and `nuts` return.
+
+    `draws` (each [chains, draws]), `r_hat` and `effective_size` are dicts by free parameter. `failed_steps`
+    marks the draws at which a trajectory diverged or a loop reached its bound.
+    """
+
+    _has_distribution = True
+
+    draws: dict[str, Array]
+    r_hat: dict[str, Array]
+    effective_size: dict[str, Array]
+    failed_steps: Array
+    _sampler: str = static()
+    # The block of draws that the jackknife leaves out; −1 for none.
+    _left_out: Any = -1
+
+    @property
+    def _method(self) -> str:  # type: ignore[override]
+        return self._sampler
+
+    def estimate(self, target: Any, loss: Any = "squared") -> Estimate:
+        """The Bayes estimate of a target under a loss, with its Monte Carlo error as `se`.
+
+        The error is the jackknife's over 32 blocks of consecutive draws, which serves any loss.
+        """
+        target, loss = as_target(target, self.model), as_loss(loss)
+        check_loss(loss, target, self._method, self._has_distribution)
+        fit = (self._fit or mle(self.model, self.sample)) if loss.needs_mle else None
+        return self._bare.replace(_fit=fit)._jackknife(target, loss)
+
+    def to_arviz(self) -> Any:
+        """The draws as an `arviz.InferenceData`, with `failed_steps` as its `diverging`."""
+        if self.failed_steps.ndim != 2:
+            raise InputError("to_arviz takes one posterior; pick it from the batch with jax.tree.map")
+        try:
+            import arviz
+        except ImportError:
+            raise InputError('to_arviz needs ArviZ; install it with pip install "jaxlife[arviz]"') from None
+        return arviz.from_dict(
+            posterior={name: np.asarray(self.draws[name]) for name in self.model.free},
+            sample_stats={"diverging": np.asarray(self.failed_steps)},
+        )
+
+    @property
+    def _bare(self) -> "SampledPosterior":
+        """Without what the draws have made needless, so that priors and samples share compiled code."""
+        model = self.model.replace(prior={}, joint_prior=None)
+        return self.replace(model=model, sample=None, _fit=None, _sampler="")
+
+    @jax.jit
+    def _jackknife(self, target: Target, loss: Loss) -> Estimate:
+        without = lambda block: Posterior.estimate(self.replace(_left_out=block), target, loss)
+        found = jax.vmap(without)(jnp.arange(-1, self._blocks))
+        whole = pick(found, 0)
+        gaps = found.value[1:] - whole.value
+        unit = jnp.where(whole.value == 0, 1.0, jnp.abs(whole.value))
+        se = unit * jnp.sqrt((self._blocks - 1) * (gaps / unit).var())
+        return Estimate.of(whole.value, whole.status | Status.when(~jnp.isfinite(se), "inaccurate"), se)
+
+    @property
+    def _size(self) -> int:
+        return self.failed_steps.size
+
+    @property
+    def _blocks(self) -> int:
+        return min(_BLOCKS, self._size)
+
+    @property
+    def _kept(self) -> Array:
+        return jnp.arange(self._size) * self._blocks // self._size != self._left_out
+
+    @property
+    def _worth(self) -> Array:
+        """How many independent draws these are worth."""
+        return jnp.minimum(jnp.array(list(self.effective_size.values())).min(), self._size)
+
+    def _at_draws(self, function: Callable[..., Array]) -> Array:
+        fixed = {name: as_float(value) for name, value in self.model.fixed.items()}
+        params = {**fixed, **{name: values.ravel() for name, values in self.draws.items()}}
+        return jnp.broadcast_to(function(self.model.family, params), (self._size,))
+
+    def _average(self, values: Array) -> Array:
+        return jnp.where(self._kept, values, 0.0).sum() / self._kept.sum()
+
+    def _trust(self, log_terms: Array) -> Status:
+        """`inaccurate` if a few terms carry an average, so that unseen ones may outweigh them."""
+        terms = jnp.exp(log_terms - log_terms.max())
+        carrying = terms.sum() ** 2 / (terms**2).sum() * self._worth / self._size
+
+        def is_heavy() -> Array:
+            """By Hill's estimate of the tail index."""
+            tail = jnp.sort(log_terms)[-min(self._size // 5, 3 * math.isqrt(self._size)) - 1 :]
+            return (tail[1:] - tail[0]).mean() > _MAX_TAIL_INDEX
+
+        # A tail in which no term is a hundredth of the sum is cut off, however steeply it begins.
+        heavy = when_needed(terms.sum() < 100, is_heavy, jnp.zeros((), bool))
+        return Status.when((carrying < _LEAST_CARRYING) | heavy, "inaccurate")
+
+    def _log_moment(self, target: Target, moment: Moment) -> Estimate:
+        log_terms = self._at_draws(partial(moment.log_value, target))
+        top = jnp.where(self._kept, log_terms, -jnp.inf).max()
+        # In this form a slight tilt, as of linex(1e-9), keeps its digits.
+        value = jnp.where(top == -jnp.inf, top, top + log1p(self._average(expm1(log_terms - top))))
+        return Estimate.of(value, self._trust(log_terms) | Status.when(top == jnp.inf, "diverges"))
+
+    def _real_mean(self, target: Target) -> Estimate:
+        values = self._at_draws(target.value)
+        infinite = Status.when(jnp.isinf(values).any(), "diverges")
+        return Estimate.of(
+            self._average(values), self._trust(log(jnp.abs(values - values.mean()))) | infinite
+        )
+
+    def _enough_beyond(self, values: Array, share: Any) -> Status:
+        few = Status.when(self._worth * share < _LEAST_BEYOND, "inaccurate")
+        return few | Status.when(jnp.isnan(values).any(), "invalid")
+
+    @jax.jit
+    def _quantile(self, target: Target, probability: Any) -> Estimate:
+        values = self._at_draws(target.value)
+        order = jnp.argsort(values)
+        counts = jnp.cumsum(self._kept[order])
+        place = probability * (counts[-1] - 1)
+        lower, upper = (values[order[(counts <= rank).sum()]] for rank in (jnp.floor(place), jnp.ceil(place)))
+        status = self._enough_beyond(values, jnp.minimum(probability, 1 - probability))
+        return Estimate.of(lower + (place - jnp.floor(place)) * (upper - lower), status)
+
+    @jax.jit
+    def _shortest(self, target: Target, level: Any) -> Interval:
+        values = jnp.sort(self._at_draws(target.value))
+        ends = jnp.arange(self._size) + jnp.floor(level * self._size).astype(int)
+        widths = values.at[ends].get(mode="fill", fill_value=np.inf) - values
+        first = jnp.argmin(jnp.where(jnp.isnan(widths), jnp.inf, widths))
+        status = self._enough_beyond(values, jnp.minimum(level, (1 - level) / 2))
+        return Interval.of(values[first], values[ends[first]], status)
+
+    @jax.jit
+    def _density(self, target: Target, values: Array) -> Array:
+        """A Gaussian kernel estimate on the log or logit scale, reflected at the extreme draws."""
+        if target.range == "real":
+            straighten, slopes = (lambda g: g), jnp.ones_like(values)
+        elif target.range == "positive":
+            straighten, slopes = log, 1 / values
+        else:
+            straighten, slopes = (lambda g: log(g) - log1p(-g)), 1 / (values * (1 - values))
+        points = jnp.sort(straighten(self._at_draws(target.value)))
+        finite = jnp.isfinite(points)
+        low, high = points.min(where=finite, initial=np.inf), points.max(where=finite, initial=-np.inf)
+        quartiles = points[3 * self._size // 4] - points[self._size // 4]
+        # Silverman's rule.
+        width = 0.9 * jnp.fmin(points.std(where=finite), quartiles / 1.34) * self._worth**-0.2
+
+        def height(u: Array) -> Array:
+            images = jnp.array([u, 2 * low - u, 2 * high - u])[:, None]
+            return jnp.exp(-(((images - points) / width) ** 2) / 2).sum()
+
+        at = straighten(values)
+        heights = lax.map(height, at) / (self._size * width * math.sqrt(2 * math.pi))
+        return jnp.where(
+            (at >= low) & (at <= high), heights * slopes, jnp.where(jnp.isnan(values), values, 0.0)
+        )
+
+    def _minimiser(self, target: Target, loss: Callable[[Array, Array], Array]) -> Estimate:
+        values = self._at_draws(target.value)
+        lower, middle, upper = jnp.quantile(values, np.array([0.16, 0.5, 0.84]))
+        spread = (upper - lower) / 2
+        found = minimise_expected_loss(loss, values, self._kept / self._kept.sum(), middle, spread)
+        # At the minimum the draws' pulls on the estimate cancel, so their average must be trusted.
+        at = jnp.where(found.status.has_value, found.value, middle)
+        nudge = 0.1 * jnp.where(at == 0, spread, jnp.minimum(spread, jnp.abs(at)))
+        pulls = jnp.abs(loss(at + nudge, values) - loss(at - nudge, values))
+        return Estimate.of(found.value, found.status | self._trust(log(pulls)))
+
+
+def summarise_chains(
+    method: str,
+    model: Model,
+    sample: Sample,
+    fit: Fit | None,
+    draws: dict[str, Array],
+    failed_steps: Array,
+    status: Status,
+) -> SampledPosterior:
+    """The posterior of these draws, `inaccurate` unless they pass the diagnostics."""
+    r_hat, size, status = _diagnose_all([draws[name] for name in model.free], failed_steps, status)
+    by_name = lambda values: dict(zip(model.free, values, strict=True))
+    draws = {name: draws[name] for name in model.free}
+    return SampledPosterior(
+        model, sample, status, fit, draws, by_name(r_hat), by_name(size), failed_steps, method
+    )
+
+
+@jax.jit
+def _diagnose_all(draws: list[Array], failed_steps: Array, status: Status) -> tuple[Any, Any, Status]:
+    r_hat, size = jax.vmap(diagnose)(jnp.stack(draws))
+    passed = (r_hat <= _MAX_R_HAT).all() & (size >= _LEAST_EFFECTIVE_SIZE).all() & ~failed_steps.any()
+    return list(r_hat), list(size), status | Status.when(~passed, "inaccurate")

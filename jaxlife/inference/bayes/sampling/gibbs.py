@@ -1,0 +1,143 @@
+"""Kundu and Gupta's Gibbs sampler, for any family: exact draws where possible, else slice steps."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import gammaln
+
+from jaxlife.core.sample import Sample
+from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.quadrature.grid import gamma_posterior, is_conjugate
+from jaxlife.inference.bayes.sampling.chains import CHAINS, DRAWS, WARMUP, Kernel, run_chains
+from jaxlife.inference.bayes.sampling.draws import SampledPosterior
+from jaxlife.inference.bayes.sampling.steps import gamma_draw, log_concave_draw, slice_step
+from jaxlife.inference.classical.fit import Fit
+from jaxlife.models.model import Model
+from jaxlife.numerics.elementary import log
+from jaxlife.numerics.linear import inverse_root, times
+
+# The width of a slice step's stride, in standard deviations.
+_STRIDE = 3.0
+
+
+def gibbs(
+    model: Model,
+    sample: Sample,
+    key: Array,
+    *,
+    chains: int = CHAINS,
+    draws: int = DRAWS,
+    warmup: int = WARMUP,
+    fit: Fit | None = None,
+) -> SampledPosterior:
+    """Draw each parameter in turn given the others, keeping `draws` sweeps of each chain after `warmup`.
+
+    For the generalized exponential under priors gamma(a, b) and gamma(c, d) these are Kundu and Gupta's:
+
+        power | rate ~ gamma(a + n, b − Σ ln(1 − exp(−rate·t)))
+        rate | power ∝ rate^(c + n − 1)·exp(−rate·(d + Σ t))·Π (1 − exp(−rate·t))^(power − 1), by rejection
+
+    A conditional with no such structure gets a slice step. Further slice steps follow the posterior's
+    correlations. Pass `fit` if the MLE is already known.
+
+    >>> model = jl.Model(jl.families.generalized_exponential)
+    >>> posterior = jl.gibbs(model, jl.read("ball_bearings"), jax.random.key(0))
+    >>> print(f"{posterior.estimate('rate').value:.3f}", posterior.status, posterior.draws["rate"].shape)
+    0.032 ok (4, 2000)
+    """
+    return run_chains("gibbs", _kernel, model, sample, key, fit, chains=chains, draws=draws, warmup=warmup)
+
+
+def _conjugate_name(density: LogPosterior) -> str | None:
+    """The parameter whose conditional is a gamma or an inverse gamma, if there is one."""
+    model, factor = density.model, density.model.family.factor
+    if factor is None or factor.parameter in model.fixed or not density.likelihood.is_gamma_kernel:
+        return None
+    return factor.parameter if is_conjugate(model, factor.parameter) else None
+
+
+def _log_concave_names(density: LogPosterior) -> list[str]:
+    """The parameters whose conditionals are log-concave in their logarithms.
+
+    A prior x^exponent·exp(−rate·x − scale/x) keeps them so. Truncation, which divides by a survival function,
+    does not.
+    """
+    model = density.model
+    if density.likelihood.sample.truncated or model.joint_prior is not None:
+        return []
+    return [
+        name
+        for name, prior in model.prior.items()
+        if name in model.family.log_concave
+        and all(part is None for part in (prior.other, prior.low, prior.high))
+    ]
+
+
+def _gamma_conditional(density: LogPosterior, x: Array) -> tuple[Array, Array, Array]:
+    """The shape and log rate of the gamma factor given the rest of x, and the rest's marginal log density."""
+    model, coordinates, factor = density.model, density.coordinates, density.model.family.factor
+    assert factor is not None
+    params = coordinates.params(x)
+    shape, rate = gamma_posterior(density, params)
+    marginal = density.likelihood.gamma_kernel(params)[2] + gammaln(shape) - shape * log(rate)
+    for name, axis, entry in zip(coordinates.names, coordinates.axes, x, strict=True):
+        if name != factor.parameter:
+            marginal += model.prior[name].log_kernel(params[name]) + axis.log_slope(entry)
+    return shape, log(rate), marginal
+
+
+def _directions(covariance: Array, moved: list[int], sliced: list[int]) -> Array:
+    """One stride to a row: along each axis in `sliced`, then uncorrelated directions among those `moved`."""
+    block = covariance[np.ix_(moved, moved)]
+    whitening = inverse_root(block)
+    along_axes = jnp.diag(lax.rsqrt((whitening**2).sum(1)))[np.isin(moved, sliced)]
+    uncorrelated = times(whitening.T[:, None, :], block)
+    # The last of these is the last axis again.
+    rows = jnp.concatenate([along_axes, uncorrelated[:-1] if moved[-1] in sliced else uncorrelated])
+    return _STRIDE * times(rows[:, None, :], jnp.eye(len(covariance))[np.array(moved)])
+
+
+def _kernel(density: LogPosterior, warmup: int) -> Kernel:
+    names, factor, conjugate = (
+        density.coordinates.names,
+        density.model.family.factor,
+        _conjugate_name(density),
+    )
+    moved = [index for index, name in enumerate(names) if name != conjugate]
+    exact = [index for index in moved if names[index] in _log_concave_names(density)]
+    sliced = [index for index in moved if index not in exact]
+
+    # The gamma factor is integrated out of the slice steps and drawn straight after them. That leaves the
+    # posterior invariant, and frees the others from the narrow ridge that they form with it.
+    def log_density(x: Array) -> Array:
+        return density(x) if conjugate is None else _gamma_conditional(density, x)[2]
+
+    def slide(state: tuple[Array, Array], inputs: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        (x, value), (key, direction) = state, inputs
+        step, value = slice_step(key, lambda length: log_density(x + length * direction), value)
+        return (x + step.x * direction, value), step.failed
+
+    def exact_draw(key: Array, x: Array, index: int) -> tuple[Array, Array]:
+        conditional = lambda entry: density((*x[:index], entry, *x[index + 1 :]))
+        step = log_concave_draw(key, conditional, x[index])
+        return x.at[index].set(step.x), step.failed
+
+    def sweep(key: Array, x: Array, covariance: Array) -> tuple[Array, Array, Array]:
+        keys, failures = jax.random.split(key, 2 * len(names) + 1), []
+        for place, index in enumerate(exact):
+            x, failed = exact_draw(keys[place], x, index)
+            failures.append(failed)
+        if sliced or len(names) > 1:
+            directions = _directions(covariance, moved, sliced)
+            inputs = keys[len(exact) : len(exact) + len(directions)], directions
+            (x, _), failed = lax.scan(slide, (x, log_density(x)), inputs)
+            failures.append(failed.any())
+        if factor is not None and conjugate is not None:
+            index, sign = names.index(conjugate), -1.0 if factor.inverse else 1.0
+            step = gamma_draw(keys[-1], *_gamma_conditional(density, x)[:2], sign * x[index])
+            x = x.at[index].set(sign * step.x)
+            failures.append(step.failed)
+        return x, x, jnp.array(failures).any()
+
+    return Kernel(lambda x: x, sweep)

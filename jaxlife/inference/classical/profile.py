@@ -1,0 +1,213 @@
+"""The profile likelihood of any target, and the intervals that follow from it.
+
+No constraint is solved. The maximum of ln L − ½·k·(h − c)², where h is the target on its unbounded scale,
+has the highest likelihood of all the points with its value of h. So it lies on the profile, whose slope there
+is k·(h − c), and moving the aim c moves it along.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from jaxlife.core.coordinates import Coordinates
+from jaxlife.core.errors import InputError
+from jaxlife.core.status import Interval, Status
+from jaxlife.families.family import Params
+from jaxlife.inference.classical.fit import Fit, with_error
+from jaxlife.inference.classical.mle import is_resolved, searched_model, searched_params
+from jaxlife.inference.classical.spacings import criterion_sample
+from jaxlife.inference.classical.wald import bounded, unbounded
+from jaxlife.models.sample_likelihood import Likelihood
+from jaxlife.numerics.control import select
+from jaxlife.numerics.derivatives import Point
+from jaxlife.numerics.elementary import as_float, log, log1p
+from jaxlife.numerics.newton import newton
+from jaxlife.targets import Target, as_target
+
+_STIFFNESS = 50.0
+_MAX_AIMS = 60
+_TOLERANCE = 1e-5
+# Logarithms beyond this are near the end of float64.
+_EDGE = 600.0
+_CURVE = np.linspace(-4.0, 4.0, 61)
+
+
+class _Point(NamedTuple):
+    """A point of the profile: h less its estimate, the fall in ln L, and the slope of that fall in h."""
+
+    x: Array
+    shift: Array
+    fall: Array
+    slope: Array
+    converged: Array
+    # Whether the search found the maximum, or a plateau on the way to the boundary.
+    trusted: Array
+    # The largest logarithm of a parameter, in absolute value.
+    extent: Array
+
+
+class _Profile:
+    """The profile of h(params) about a fit. It lives within one trace."""
+
+    def __init__(self, fit: Fit, h: Callable[[Params], Array]) -> None:
+        model, restate = searched_model(fit.model)
+        coordinates = Coordinates.of(model)
+        likelihood = Likelihood.of(model.family, criterion_sample(fit.method, fit.sample))
+        self.linear = coordinates.linear
+        self.x = coordinates.position(searched_params(fit))
+        self.centre, self.se = with_error(fit, h)
+        self._log_likelihood = lambda x: _resolved(likelihood, coordinates.params(x))
+        self._shift = lambda x: h(restate(coordinates.params(x))) - self.centre
+        self._top = self._log_likelihood(self.x) if fit.method == "spacings" else fit.log_likelihood
+
+    def point(self, aim: Array, start: Array, reach: Array) -> _Point:
+        # A profile that has come a long `reach` is flat, and a stiff penalty would only slow the search.
+        width = jnp.hypot(self.se, reach / 2) / np.sqrt(_STIFFNESS)
+
+        def penalised(x: Point) -> Array:
+            return self._log_likelihood(x) - ((self._shift(x) - aim) / width) ** 2 / 2
+
+        found = newton(penalised, start, self.linear)
+        shift = self._shift(found.x)
+        fall = self._top - self._log_likelihood(found.x)
+        extent = jnp.where(np.array(self.linear), 0.0, jnp.abs(found.x)).max()
+        trusted = (found.converged | (found.escaped & (extent < _EDGE))) & jnp.isfinite(shift + fall)
+        return _Point(found.x, shift, fall, (aim - shift) / width / width, found.converged, trusted, extent)
+
+
+def _resolved(likelihood: Likelihood, params: Params) -> Array:
+    return jnp.where(is_resolved(likelihood, params), likelihood(params), jnp.nan)
+
+
+class _Walk(NamedTuple):
+    """The search for one end. Aims are distances from the estimate; `inner` and `outer` are a bracket."""
+
+    start: Array
+    aim: Array
+    inner: Array
+    outer: Array
+    reach: Array
+    end: Array
+    steps: Array
+
+
+def _end(profile: _Profile, side: Array, z: Array, real: Array) -> Array:
+    """The distance at which the fall is z²/2: infinite if it never is, and NaN if the search fails."""
+
+    def advance(walk: _Walk) -> _Walk:
+        point = profile.point(side * walk.aim, walk.start, walk.reach)
+        distance, root = side * point.shift, jnp.sqrt(jnp.maximum(2 * point.fall, 1e-30))
+        remaining = (z - root) * root / jnp.maximum(side * point.slope, 1e-300)
+        inside = point.fall < z * z / 2
+        inner, outer = jnp.where(inside, walk.aim, walk.inner), jnp.where(inside, walk.outer, walk.aim)
+        aim = walk.aim * jnp.minimum(1 + remaining / distance, 2.0)
+        sound = point.trusted & (aim > inner) & (aim < outer)
+        aim = jnp.where(sound, aim, jnp.minimum((inner + outer) / 2, 2 * walk.aim))
+        # The end is open if, at its present slope, the profile would not fall far enough within float64.
+        far = jnp.where(real, distance > 1e6 * profile.se, distance > 10.0)
+        level = far & (remaining > jnp.where(real, 1e3 * distance, 2 * _EDGE))
+        level |= (point.extent > _EDGE / 2) & (remaining > 3 * distance)
+        beyond = side * profile.centre + distance > jnp.where(real, 1e150, _EDGE)
+        end = jnp.where(inside & (beyond | (level & point.trusted & jnp.isinf(outer))), jnp.inf, jnp.nan)
+        arrived = point.trusted & (jnp.abs(root - z) < _TOLERANCE)
+        end = jnp.where(arrived, distance + jnp.clip(remaining, -1e-3 * distance, 1e-3 * distance), end)
+        start = jnp.where(inside & point.converged, point.x, walk.start)
+        # Once there is a bracket the penalty must stay as it is, or the bracket would not hold.
+        reach = jnp.where(jnp.isinf(outer), distance, walk.reach)
+        return _Walk(start, aim, inner, outer, reach, end, walk.steps + 1)
+
+    def going(walk: _Walk) -> Array:
+        return (
+            jnp.isnan(walk.end)
+            & (walk.steps < _MAX_AIMS)
+            & (walk.inner < walk.outer * (1 - 1e-9))
+            & (walk.aim > 0)
+        )
+
+    first = jnp.where(real, z * profile.se, jnp.minimum(z * profile.se, 5.0 + jnp.abs(profile.centre)))
+    zero = jnp.zeros(())
+    walk = _Walk(profile.x, first, zero, zero + jnp.inf, zero, zero + jnp.nan, jnp.zeros((), int))
+    return lax.while_loop(going, advance, walk).end
+
+
+@jax.jit
+def profile_intervals(fit: Fit, targets: tuple[Target, ...], level: float) -> list[Interval]:
+    """For each target, the values around its estimate at which 2·(ln L̂ − profile) ≤ z²."""
+    branches = [partial(unbounded, target, fit.model.family) for target in targets]
+    real = jnp.array([target.range == "real" for target in targets])
+
+    def end(task: Array) -> tuple[Array, Array]:
+        index, side = task // 2, 2.0 * (task % 2) - 1.0
+        profile = _Profile(fit, lambda params: lax.switch(index, branches, dict(params)))
+        distance = _end(profile, side, ndtri((1 + level) / 2), real[index])
+        return profile.centre + side * distance, jnp.isfinite(profile.centre) & (profile.se > 1e-290)
+
+    ends, defined = lax.map(end, jnp.arange(2 * len(targets)))
+    intervals = []
+    for target, pair, usable in zip(targets, ends.reshape(-1, 2), defined[::2], strict=True):
+        status = fit.status | Status.when(~usable, "invalid")
+        status |= Status.when(usable & jnp.isnan(pair).any(), "not_converged")
+        intervals.append(Interval.of(*bounded(target, pair), status))  # type: ignore[call-arg]
+    return intervals
+
+
+def profile_likelihood(fit: Fit, target: Any, values: Any = None) -> tuple[Array, Array]:
+    """Values of a target g, and at each the maximum of ln L given g; NaN where that is not found.
+
+    By default there are 61 values, out to four standard errors on the scale of `log_wald`. For a
+    `spacings` fit the curve is that of the log product, moved so that its top is `fit.log_likelihood`.
+
+    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
+    >>> print(np.round(jl.profile_likelihood(fit, "rate", [0.5, 1.0])[1], 4))
+    [-3.3863 -4.    ]
+    """
+    if values is not None:
+        values = as_float(values)
+        if values.ndim != 1 or not values.size:
+            raise InputError("profile_likelihood: values must be a list of numbers, such as [0.5, 1, 2]")
+    return _curve(fit, as_target(target, fit.model), values)
+
+
+@jax.jit
+def _curve(fit: Fit, target: Target, values: Array | None) -> tuple[Array, Array]:
+    profile = _Profile(fit, partial(unbounded, target, fit.model.family))
+    if values is None:
+        shifts = profile.se * _CURVE
+        values = bounded(target, profile.centre + shifts)
+    else:
+        logit = lambda p: log(p) - log1p(-p)
+        shifts = {"real": as_float, "positive": log, "probability": logit}[target.range](
+            values
+        ) - profile.centre
+
+    def visit(starts: Array, shift: Array) -> tuple[Array, Array]:
+        side = (shift > 0).astype(int)
+        missed = lambda point: jnp.abs(point.shift - shift) > _TOLERANCE * jnp.hypot(profile.se, shift)
+
+        def advance(state: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
+            last, (last_aim, aim), steps = state
+            point = profile.point(aim, jnp.where(last.converged, last.x, starts[side]), shift)
+            secant = jnp.fmax((aim - last_aim) / (point.shift - last.shift), 1.0)
+            return point, jnp.array([aim, aim + jnp.minimum(secant, 1e6) * (shift - point.shift)]), steps + 1
+
+        zero, no = jnp.zeros(()), jnp.zeros((), bool)
+        first = (
+            _Point(profile.x, zero + jnp.inf, zero, zero, no, no, zero),
+            jnp.array([zero, shift]),
+            jnp.zeros((), int),
+        )
+        point, _, _ = lax.while_loop(lambda state: missed(state[0]) & (state[2] < _MAX_AIMS), advance, first)
+        fall = point.fall + point.slope * (shift - point.shift)
+        starts = select(point.converged, starts.at[side].set(point.x), starts)
+        return starts, jnp.where(point.trusted & ~missed(point), fall, jnp.nan)
+
+    # Outwards from the estimate, so that each search starts from its neighbour's maximum.
+    order = jnp.argsort(jnp.abs(shifts))
+    _, falls = lax.scan(visit, jnp.array([profile.x, profile.x]), shifts[order])
+    return values, fit.log_likelihood - jnp.zeros_like(falls).at[order].set(falls)

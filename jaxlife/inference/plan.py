@@ -1,0 +1,258 @@
+"""Many estimators on one sample: what a fit and a study have in common."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.core.errors import InputError
+from jaxlife.core.sample import Sample
+from jaxlife.core.spelling import number, parse
+from jaxlife.core.status import OK, Estimate, Interval, Status
+from jaxlife.families.family import Family, Params
+from jaxlife.inference.bayes.posterior import CREDIBLE_INTERVALS, check_loss
+from jaxlife.inference.classical import intervals as confidence
+from jaxlife.inference.classical.mle import mle
+from jaxlife.inference.methods import Context, Method, as_method
+from jaxlife.losses import Loss, as_loss
+from jaxlife.models.model import Model
+from jaxlife.numerics.control import is_traced, map_alike, stack
+from jaxlife.numerics.records import Record, static
+from jaxlife.targets import Target, as_target
+
+# A credible interval is known by its name, and a confidence interval by its procedure.
+INTERVALS: dict[str, Callable[..., Any]] = {
+    **confidence.BUILT_IN,
+    **CREDIBLE_INTERVALS,
+}
+
+
+class Cell(NamedTuple):
+    """The labels of one estimate or interval, and the places of its target, method and loss or interval."""
+
+    target: str
+    method: str
+    loss: str | None
+    interval: str | None
+    bayes: bool
+    exact: bool
+    at: tuple[int, int, int]
+
+
+class Outcome(NamedTuple):
+    """One entry per cell of a plan. `mles` has the MLE of each target, if a loss needs it."""
+
+    estimates: Estimate
+    intervals: Interval
+    mles: Array | None
+
+
+class Plan(Record):
+    """Targets crossed with methods, and with the losses and intervals that each method serves."""
+
+    targets: tuple[Target, ...]
+    losses: tuple[Loss, ...]
+    level: Any
+    methods: tuple[Method, ...] = static()
+    kinds: tuple[Any, ...] = static()
+    estimates: tuple[Cell, ...] = static()
+    intervals: tuple[Cell, ...] = static()
+    free: int = static()
+    boxed: bool = static()
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        methods: Any = None,
+        losses: Any = None,
+        targets: Any = None,
+        intervals: Any = None,
+        level: float = 0.95,
+        sample: Sample | None = None,
+    ) -> "Plan":
+        """Read and check the parts.
+
+        `sample` shows a user's own estimator the shapes that it will be given.
+        """
+        named_targets = _labelled("target", targets, model.free, lambda item: as_target(item, model))
+        named_methods = _labelled("method", methods, ["mle"], lambda item: as_method(item, model, sample))
+        named_losses = _labelled("loss", losses, ["squared"], as_loss)
+        named_kinds = _labelled(
+            "interval", intervals, [], lambda item: parse(str(item), "interval", INTERVALS)
+        )
+        estimates, cells = [], []
+        for t, (target_label, target) in enumerate(named_targets.items()):
+            for m, (label, method) in enumerate(named_methods.items()):
+                cell = Cell(target_label, label, None, None, method.bayes, method.exact, (t, m, -1))
+                estimates += [] if method.bayes else [cell]
+                for k, (loss_label, loss) in enumerate(named_losses.items() if method.bayes else []):
+                    check_loss(loss, target, method.name, method.has_intervals)
+                    estimates.append(cell._replace(loss=loss_label, at=(t, m, k)))
+                for k, (kind_label, kind) in enumerate(named_kinds.items()):
+                    if method.has_intervals and method.bayes == (kind in CREDIBLE_INTERVALS):
+                        cells.append(cell._replace(interval=kind_label, at=(t, m, k)))
+        for label, kind in named_kinds.items():
+            if not any(cell.interval == label for cell in cells):
+                able = "quadrature, conjugate, gibbs or nuts" if kind in CREDIBLE_INTERVALS else "mle"
+                raise InputError(f"no chosen method gives the interval {label}; add the method {able}")
+        level = number("interval", "level", level, "between 0 and 1")
+        return cls(
+            tuple(named_targets.values()),
+            tuple(named_losses.values()),
+            level,
+            methods=tuple(named_methods.values()),
+            kinds=tuple(named_kinds.values()),
+            estimates=tuple(estimates),
+            intervals=tuple(cells),
+            free=len(model.free),
+            boxed=all(model.prior[name].high is not None for name in model.free),
+        )
+
+    def check(self, model: Model, sample: Sample, scheme: Any = None) -> None:
+        """Refuse a method or an interval that cannot serve this model and kind of sample."""
+        for method in self.methods:
+            if method.check is not None:
+                method.check(model, sample)
+        for _, m, k in {cell.at for cell in self.intervals if not cell.bayes}:
+            self.kinds[k].check(self.methods[m].name, sample, scheme)
+
+    def run(
+        self, model: Model, sample: Sample, key: Array, scheme: Any = None, thorough: bool = True
+    ) -> Outcome:
+        """Every estimate and interval. Unless `thorough`, see `needs_second_look`."""
+        context = self.context(model, sample, key, "auto" if thorough else "quick")
+        return self.read(context, [method(context) for method in self.methods], scheme)
+
+    def context(self, model: Model, sample: Sample, key: Array, search: str) -> Context:
+        """What the methods share: above all the MLE, which is found once."""
+        wanted = search == "wide" or self._balanced or any(method.needs_mle for method in self.methods)
+        whole = any(loss.needs_distribution for loss in self.losses) or any(c.bayes for c in self.intervals)
+        return Context(
+            model, sample, key, mle(model, sample, search=search) if wanted else None, search, whole
+        )
+
+    def read(self, context: Context, results: Sequence[Any], scheme: Any = None) -> Outcome:
+        """The outcome, from each method's fit or posterior."""
+        estimates: dict[Cell, Estimate] = {}
+        intervals: dict[Cell, Interval] = {}
+        for m, (method, result) in enumerate(zip(self.methods, results, strict=True)):
+            cells = [cell for cell in self.estimates if cell.at[1] == m]
+            asks = [self._ask(cell) if method.bayes else self._ask(cell)[:1] for cell in cells]
+            estimates.update(zip(cells, map_alike(partial(type(result).estimate, result), asks), strict=True))
+            for k, kind in enumerate(self.kinds):
+                if cells := [cell for cell in self.intervals if cell.at[1:] == (m, k)]:
+                    found = self._intervals(kind, result, context.key, scheme)
+                    intervals.update(zip(cells, found, strict=True))
+        none = Interval(*np.zeros((2, 0)), Status(np.zeros(0, np.int8)))  # type: ignore[arg-type, call-arg]
+        mles = None
+        if self._balanced:
+            mles = jnp.stack([context.mle.estimate(target).value for target in self.targets])  # type: ignore[union-attr]
+        return Outcome(
+            stack([estimates[cell] for cell in self.estimates]),
+            stack([intervals[cell] for cell in self.intervals]) if intervals else none,
+            mles,
+        )
+
+    def needs_second_look(self, outcome: Outcome) -> Array:
+        """Whether a thorough run might mend a failure in the outcome of a quick one."""
+        codes = jnp.concatenate([outcome.estimates.status.code, outcome.intervals.status.code])
+        owners = np.array([cell.at[1] for cell in (*self.estimates, *self.intervals)])
+        needed = jnp.zeros((), bool)
+        for m, method in enumerate(self.methods):
+            status = Status(codes[np.flatnonzero(owners == m)])
+            # Along one axis, a search that ran away has seen all there is.
+            failed = (status == "not_converged") | ((status == "boundary") & (self.free > 1))
+            if method.tilts:
+                # A wider search can mend a missing posterior mode, which fails every cell, but not a missing
+                # tilted one. Under bounded priors a mode on the edge is usual, and no failure of the search.
+                failed &= failed.all() & ((status != "boundary") | (not self.boxed))
+            if method.exact:
+                failed |= (status == "inaccurate") | (status == "invalid")
+            needed |= failed.any() & method.improvable
+        return needed
+
+    def truths(self, family: Family, truth: Params) -> tuple[Array, Array]:
+        """Each estimate's and each interval's target, at the true parameters."""
+        values = jnp.stack([target.value(family, family.checked(truth)) for target in self.targets])
+        return values[_targets_of(self.estimates)], values[_targets_of(self.intervals)]
+
+    def realised_losses(self, outcome: Outcome, truths: Any) -> Array:
+        """The loss that each Bayes estimate incurs at the truth; NaN for the others."""
+        truths = truths[0] if isinstance(truths, tuple) else truths
+        values = outcome.estimates.value
+        realised = []
+        for i, cell in enumerate(self.estimates):
+            at_mle = None if outcome.mles is None else outcome.mles[..., cell.at[0]]
+            loss = self.losses[cell.at[2]].value if cell.bayes else lambda d, *_: jnp.full_like(d, jnp.nan)
+            realised.append(loss(values[..., i], truths[..., i], at_mle))
+        return jnp.stack(realised, -1)
+
+    def verdicts(self, model: Model, sample: Sample, outcome: Outcome) -> dict[Cell, Any]:
+        """The tail probe's verdict on each Bayes cell."""
+        from jaxlife.inference.bayes.probe.existence import probe
+
+        # One estimate of each pair of target and loss tells the probe roughly where it lies.
+        near: dict[tuple[int, int], Any] = {}
+        for i, cell in enumerate(self.estimates):
+            if cell.bayes:
+                value, known = outcome.estimates.value[i], near.get(cell.at[::2], np.nan)
+                near[cell.at[::2]] = jnp.where(jnp.isnan(known), value, known)
+        if not near:
+            return {}
+        whole, each = probe(
+            model, sample, [(self.targets[t], self.losses[k], d) for (t, k), d in near.items()]
+        )
+        by_pair = dict(zip(near, each, strict=True))
+        return {
+            **{cell: by_pair[cell.at[::2]] for cell in self.estimates if cell.bayes},
+            **{cell: whole for cell in self.intervals if cell.bayes},
+        }
+
+    def probe(self, model: Model, sample: Sample, outcome: Outcome) -> tuple[Status, Status]:
+        """`improper`, `diverges` or `ok` for each estimate and each interval."""
+        verdicts = self.verdicts(model, sample, outcome)
+        codes = lambda cells: [(verdicts[cell].status if cell.bayes else OK).code for cell in cells]
+        return Status(jnp.array(codes(self.estimates), np.int8)), Status(
+            jnp.array(codes(self.intervals), np.int8)
+        )
+
+    @property
+    def _balanced(self) -> bool:
+        return any(loss.needs_mle for loss in self.losses)
+
+    def _ask(self, cell: Cell) -> tuple[Target, Loss]:
+        return self.targets[cell.at[0]], self.losses[cell.at[2]]
+
+    def _intervals(self, kind: Any, result: Any, key: Array, scheme: Any) -> list[Interval]:
+        if kind in CREDIBLE_INTERVALS:
+            one = lambda posterior, target: posterior.interval(target, kind, self.level)
+            return map_alike(partial(one, result), [(target,) for target in self.targets])
+        key = jax.random.fold_in(key, 1) if is_traced(key) else key
+        return confidence.confidence_intervals(kind, result, self.targets, self.level, key=key, scheme=scheme)
+
+
+def _labelled(kind: str, items: Any, default: Iterable[str], read: Callable[[Any], Any]) -> dict[str, Any]:
+    """Parts by label: a text as it was typed, an object as it spells itself. A repeated text is dropped."""
+    if isinstance(items, np.ndarray):
+        items = items.tolist()
+    if items is not None and not isinstance(items, list | tuple):
+        items = [items]
+    labelled: dict[str, Any] = {}
+    for item in items or default:
+        part = read(item)
+        label = (
+            item.strip() if isinstance(item, str) else part.name if isinstance(part, Method) else str(part)
+        )
+        if label in labelled and not isinstance(item, str):
+            raise InputError(f'two {kind} entries are both called "{label}"; give each its own name')
+        labelled[label] = part
+    return labelled
+
+
+def _targets_of(cells: Sequence[Cell]) -> np.ndarray:
+    return np.array([cell.at[0] for cell in cells], int)

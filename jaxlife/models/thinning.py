@@ -1,0 +1,30 @@
+"""A large sample reduced to a few rows with nearly the same tails of the likelihood."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxlife.core.sample import Rows, Sample
+
+_GROUPS = 512
+
+
+def thinned(sample: Sample) -> Sample:
+    """The sample, with each kind of row cut to a few hundred that stand for their neighbours in time."""
+    return Sample(**{kind: _thinned(rows) for kind, rows in sample.kinds.items()})
+
+
+def _thinned(rows: Rows) -> Rows:
+    size = rows.time.shape[-1]
+    if size <= 2 * _GROUPS:
+        return rows
+    count = jnp.ones(size) if rows.count is None else jnp.asarray(rows.count)
+    order = jnp.argsort(jnp.where(count > 0, rows.time, jnp.inf))
+    # The far tails hang on the extreme times, so groups shrink to single rows toward either end.
+    shares = (1 - np.cos(np.linspace(0, np.pi, _GROUPS + 1))) / 2
+    shares = (1 - np.cos(np.pi * shares)) / 2
+    edges = jnp.round(shares * (count > 0).sum()).astype(int)
+    units = jnp.concatenate([jnp.zeros(1), jnp.cumsum(count[order])])
+    chosen = order[(edges[:-1] + edges[1:] - 1) // 2]
+    kept = jax.tree.map(lambda column: jnp.asarray(column)[chosen], rows)
+    return kept.replace(count=jnp.diff(units[edges]))

@@ -9,9 +9,9 @@ import typer
 
 from jaxlife import report
 from jaxlife.core.errors import InputError
+from jaxlife.report.grid import one_line
 from jaxlife.report.records import records
 from jaxlife.report.studies import checked_measures
-from jaxlife.report.table import one_line
 
 _PICTURES = (".png", ".pdf", ".svg")
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from jaxlife.report.table import NUMBER, Table, flat_heading
+from jaxlife.report.grid import NUMBER, Grid, flat_heading
 
 
 def as_text(cell: Any) -> Any:
@@ -22,7 +22,7 @@ def write(rows: Iterable[Sequence[Any]]) -> str:
     return stream.getvalue()
 
 
-def render(tables: Iterable[Table]) -> str:
+def render(tables: Iterable[Grid]) -> str:
     """All the tables under one header. Facts are columns, every label is written, and footnotes end each row.
 
     There are no brackets, which a spreadsheet would read as a minus sign.

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from html import escape
 
-from jaxlife.report.table import (
+from jaxlife.report.grid import (
     Cell,
-    Table,
+    Grid,
     body_rows,
     footnotes,
     heading_rows,
@@ -40,7 +40,7 @@ TABLE_STYLE = """
 """
 
 
-def render(tables: Iterable[Table]) -> str:
+def render(tables: Iterable[Grid]) -> str:
     return "\n".join(map(_table, tables)) + "\n"
 
 
@@ -50,7 +50,7 @@ def _tag(name: str, content: str, *classes: str | None, **attributes: object) ->
     return f"<{name}{written}>{content}</{name}>"
 
 
-def _table(table: Table) -> str:
+def _table(table: Grid) -> str:
     letters = footnotes(table)
     aligns = ["number" if right else None for right in numeric_columns(table)]
     raised = lambda text: _tag("sup", text) if text else ""

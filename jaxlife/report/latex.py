@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from jaxlife.report.layout import flowed_rows, panels, wrap
-from jaxlife.report.table import (
+from jaxlife.report.grid import (
     Cell,
-    Table,
+    Grid,
     body_rows,
     footnotes,
     heading_rows,
@@ -15,6 +14,7 @@ from jaxlife.report.table import (
     shown,
     signs,
 )
+from jaxlife.report.layout import flowed_rows, panels, wrap
 from jaxlife.report.terminal import grid_width
 
 # What a page of the standard article class holds in small type, in characters and lines.
@@ -53,7 +53,7 @@ def escape(text: str) -> str:
     return re.sub("-(?=-)", "-{}", with_minus.translate(_ESCAPES))
 
 
-def render(tables: Iterable[Table]) -> str:
+def render(tables: Iterable[Grid]) -> str:
     """A `table` environment for each table, and more where it is too wide or too long for a page."""
     parts = [
         _environment(replace(part, title=f"{table.title} (continued)") if index else part)
@@ -63,7 +63,7 @@ def render(tables: Iterable[Table]) -> str:
     return "% Needs \\usepackage{booktabs}\n" + "\n\n".join(parts) + "\n"
 
 
-def _parts(table: Table) -> Iterator[Table]:
+def _parts(table: Grid) -> Iterator[Grid]:
     for panel in panels(table, lambda part: grid_width(part, _LONGEST_LABEL) <= _WIDTH):
         rows = list(panel.rows)
         while True:
@@ -73,7 +73,7 @@ def _parts(table: Table) -> Iterator[Table]:
                 break
 
 
-def _page_end(table: Table) -> int:
+def _page_end(table: Grid) -> int:
     """How many rows fill a page. Rows that differ only in their last label stay together."""
     notes: set[str] = set()
     height, end = sum(len(wrap(note, _WIDTH)) for note in table.notes) + 0.0, 0
@@ -109,7 +109,7 @@ def _cell(cell: Cell, letters: Mapping[str, str], numeric: bool) -> str:
     return text + (rf"\rlap{{{raised}}}" if hangs else raised)
 
 
-def _environment(table: Table) -> str:
+def _environment(table: Grid) -> str:
     letters, numeric = footnotes(table), numeric_columns(table)
     aligns = ["r" if right else "l" for right in numeric]
     line = lambda cells: "    " + " & ".join(cells) + r" \\"

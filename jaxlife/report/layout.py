@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from rich.cells import cell_len
 
-from jaxlife.report.table import Cell, Table, body_rows, with_columns
+from jaxlife.report.grid import Cell, Grid, body_rows, with_columns
 
 
 def wrap(text: str, width: int) -> list[str]:
@@ -20,7 +20,7 @@ def wrap(text: str, width: int) -> list[str]:
     return lines or [""]
 
 
-def flowed_rows(table: Table, longest: int) -> list[tuple[bool, list[Cell]]]:
+def flowed_rows(table: Grid, longest: int) -> list[tuple[bool, list[Cell]]]:
     """The body's rows, with a long label run on into the blanks below it, so that it opens no gap."""
     rows = list(body_rows(table))
     for (_, row), (_, below) in pairwise(rows):
@@ -32,7 +32,7 @@ def flowed_rows(table: Table, longest: int) -> list[tuple[bool, list[Cell]]]:
     return rows
 
 
-def panels(table: Table, fits: Callable[[Table], bool]) -> list[Table]:
+def panels(table: Grid, fits: Callable[[Grid], bool]) -> list[Grid]:
     """`table` cut into as few runs of columns as will fit, evenly filled, each with the rows' labels."""
     columns = range(table.stub, len(table.columns))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from rich.cells import cell_len
 
-from jaxlife.report.table import Table, body_rows, flat_heading, footnotes, numeric_columns, shown, signs
+from jaxlife.report.grid import Grid, body_rows, flat_heading, footnotes, numeric_columns, shown, signs
 
 # An underscore inside a word is plain text already, and names such as log_wald read better left alone.
 _SPECIAL = re.compile(r"[\\`*\[\]<>|~&$#]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
@@ -20,11 +20,11 @@ def _paragraph(text: str) -> str:
     return re.sub(r"^(\d*)([-+=]|(?<=\d)[.)](?= ))", r"\1\\\2", escape(text.strip()))
 
 
-def render(tables: Iterable[Table]) -> str:
+def render(tables: Iterable[Grid]) -> str:
     return "\n\n".join(block for table in tables for block in _blocks(table) if block) + "\n"
 
 
-def _blocks(table: Table) -> list[str]:
+def _blocks(table: Grid) -> list[str]:
     letters = footnotes(table)
     raised = lambda text: f"<sup>{text}</sup>" if text else ""
     lines = [[escape(flat_heading(path)) for path in table.columns]]

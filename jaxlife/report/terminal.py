@@ -7,10 +7,9 @@ from itertools import zip_longest
 
 from rich.cells import cell_len
 
-from jaxlife.report.layout import flowed_rows, panels, wrap
-from jaxlife.report.table import (
+from jaxlife.report.grid import (
     Cell,
-    Table,
+    Grid,
     body_rows,
     footnotes,
     heading_rows,
@@ -18,6 +17,7 @@ from jaxlife.report.table import (
     shown,
     signs,
 )
+from jaxlife.report.layout import flowed_rows, panels, wrap
 
 Column = list[list[str]]
 
@@ -25,13 +25,13 @@ _GAP = "  "
 _NARROWEST_TEXT = 20
 
 
-def render(tables: Iterable[Table], width: int | None = None) -> str:
+def render(tables: Iterable[Grid], width: int | None = None) -> str:
     """Tables no wider than `width`, by default the terminal's. A wide one is split; no number is ever cut."""
     width = width or shutil.get_terminal_size((100, 24)).columns
     return "\n\n".join("\n".join(line.rstrip() for line in _table(table, width)) for table in tables) + "\n"
 
 
-def _table(table: Table, width: int) -> list[str]:
+def _table(table: Grid, width: int) -> list[str]:
     letters = footnotes(table)
     lines = wrap(table.title, width) if table.title else []
     for name, value in table.facts.items():
@@ -64,7 +64,7 @@ def _wrapped(texts: list[str], width: int) -> list[list[str]]:
     return [wrap(text, max(width, longest_word)) for text in texts]
 
 
-def _laid_out(table: Table, letters: Mapping[str, str], longest: int) -> tuple[list[Column], list[int]]:
+def _laid_out(table: Grid, letters: Mapping[str, str], longest: int) -> tuple[list[Column], list[int]]:
     """The lines of each cell, with text wrapped at `longest`, and the columns' widths."""
     rows = [row for _, row in flowed_rows(table, longest)]
     columns = [
@@ -84,7 +84,7 @@ def _laid_out(table: Table, letters: Mapping[str, str], longest: int) -> tuple[l
     return columns, widths
 
 
-def _fitted(table: Table, letters: Mapping[str, str], width: int) -> tuple[list[Column], list[int]]:
+def _fitted(table: Grid, letters: Mapping[str, str], width: int) -> tuple[list[Column], list[int]]:
     """The layout with its text wrapped no more than it must be to fit."""
     longest = width
     while True:
@@ -98,7 +98,7 @@ def _span(widths: list[int]) -> int:
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def grid_width(table: Table, longest: int) -> int:
+def grid_width(table: Grid, longest: int) -> int:
     """How many characters wide the table is with its text wrapped at `longest`."""
     return _span(_laid_out(table, footnotes(table), longest)[1])
 
@@ -113,7 +113,7 @@ def _side_by_side(cells: list[list[str]], widths: list[int], shares: list[float]
     return [_GAP.join(map(pad, line, widths, shares)) for line in zip_longest(*cells, fillvalue="")]
 
 
-def _grid(table: Table, letters: Mapping[str, str], width: int) -> list[str]:
+def _grid(table: Grid, letters: Mapping[str, str], width: int) -> list[str]:
     columns, widths = _fitted(table, letters, width)
     shares = [float(is_numeric) for is_numeric in numeric_columns(table)]
     *upper, last = heading_rows(table)

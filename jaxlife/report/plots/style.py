@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jaxlife.report.table import one_line
+from jaxlife.report.grid import one_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

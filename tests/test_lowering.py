@@ -14,6 +14,14 @@ TRUTH = {"power": 2.0, "rate": 0.5}
 INTERVALS = {"mle": ["log_wald", "profile", "bootstrap_t"], "quadrature": ["hpd"], "gibbs": ["hpd"]}
 
 
+def foreign_calls(function):
+    """What a batch of `function(key)`, lowered for CUDA, calls outside XLA and CUDA's own libraries."""
+    traced = jax.jit(jax.vmap(function)).trace(jax.random.split(jax.random.key(0), 4))
+    module = traced.lower(lowering_platforms=("cuda",)).as_text()
+    targets = set(re.findall(r"custom_call @([\w.$]+)", module))
+    return {target for target in targets if not re.match("cu(_|solver|blas)", target)}
+
+
 @pytest.mark.parametrize("method", methods.BUILT_IN)
 def test_lowers_for_cuda(method):
     model = jl.Model(FAMILY, fixed={"rate": 0.5} if method == "conjugate" else {})
@@ -22,8 +30,17 @@ def test_lowers_for_cuda(method):
         jl.schemes.complete(20),
     )
     one = lambda key: plan.run(model, scheme.draw(key, FAMILY, TRUTH), key, scheme, thorough=method == "mle")
-    exported = jax.export.export(jax.jit(jax.vmap(one)), platforms=["cuda"])(
-        jax.random.split(jax.random.key(0), 4)
-    )
-    assert exported.platforms == ("cuda",)
-    assert not re.search("callback|lapack", exported.mlir_module())
+    assert foreign_calls(one) == set()
+
+
+def test_a_function_that_needs_the_cpu_is_caught():
+    def in_lapack(key):
+        x = jax.random.uniform(key)
+        return jax.ffi.ffi_call("lapack_dpotrf_ffi", jax.typeof(x), vmap_method="expand_dims")(x)
+
+    assert foreign_calls(in_lapack) == {"lapack_dpotrf_ffi"}
+
+
+def test_the_lowering_is_not_the_cpus():
+    # On a CPU this calls LAPACK.
+    assert foreign_calls(lambda key: jax.numpy.linalg.eigvalsh(jax.random.uniform(key, (3, 3)))) == set()

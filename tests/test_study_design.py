@@ -2,13 +2,13 @@
 
 import re
 
-import numpyro.distributions as dist
 import pytest
 from study_support import STUDY, TOML
 
 import jaxlife as jl
 from jaxlife.study.design import read_design
-from jaxlife.study.identity import describe, difference
+from jaxlife.study.identity import describe
+from jaxlife.study.own_code import read_own_code
 
 WEIBULL = {"family": "weibull", "schemes": "type1(10, 3)", "truth": {"shape": 1, "scale": 1}}
 
@@ -119,29 +119,16 @@ def test_a_bad_file_is_explained(tmp_path, old, new, message):
         read_design(tmp_path / "s.toml")
 
 
-def test_a_change_that_no_label_shows_makes_a_different_study():
-    def scaled(factor):
-        return {**STUDY, "targets": [jl.targets.custom("scaled", lambda params: factor * params["rate"])]}
-
-    def gamma(shape):
-        return {**STUDY, "prior": {"rate": dist.Gamma(shape, 1.0)}}
-
-    for make, key in ((scaled, "targets"), (gamma, "prior")):
-        first, same, other = (describe(read_design(make(number))) for number in (2.0, 2.0, 3.0))
-        assert difference(first, same) is None
-        assert difference(first, other) == f"your own code or object for {key} has changed"
-
-
 def test_a_family_file_is_found_beside_the_study_and_known_by_its_formula(tmp_path):
-    def described(name, formula):
+    def reading(name, formula):
         (folder := tmp_path / name).mkdir()
         (folder / "mine.py").write_text(
             "import jaxlife as jl\n"
             f'mine = jl.families.from_log_sf("mine", ["rate"], lambda t, p: {formula})\n'
         )
         (folder / "s.toml").write_text(TOML.replace('"exponential"', '"mine.py:mine"'))
-        return describe(read_design(folder / "s.toml"))
+        return read_own_code(read_design(folder / "s.toml"))["the family mine"]
 
-    first = described("first", "-p['rate'] * t")
-    assert difference(first, described("moved", "-p['rate'] * t")) is None
-    assert "family has changed" in difference(first, described("edited", "-p['rate'] * t**2"))
+    stored = reading("first", "-p['rate'] * t").text
+    assert reading("moved", "-t * p['rate']").matches(stored)
+    assert reading("edited", "-p['rate'] * t**2").matches(stored) is False

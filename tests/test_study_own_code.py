@@ -1,157 +1,176 @@
-"""The digest by which a run folder knows the user's own code."""
+"""A run folder knows the user's own code by what it computes."""
 
-import argparse
-import dataclasses
-import functools
-import logging
-import os
-import subprocess
-import sys
-import types
-from typing import NamedTuple
+import json
+from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-import pandas as pd
 import pytest
-from scipy import stats
+from stored_runs.studies import own_code
+from study_support import assert_same, contents
 
 import jaxlife as jl
-from jaxlife.study.own_code import digest
+from jaxlife.study import runner
+from jaxlife.study.design import read_design
+from jaxlife.study.own_code import Reading, _is_own, read_own_code
+from jaxlife.study.recheck import _agree
+
+PLAIN = {"family": "exponential", "schemes": ["complete(5)"], "truth": {"rate": 2}, "replications": 40}
+SETTINGS = {"age": 1.0}
 
 
-class Scaled:
-    def __init__(self, c):
-        self.c = c
-
-    def __call__(self, x):
-        return self.times(x)
-
-    def times(self, x):
-        return self.factor * x
-
-    @property
-    def factor(self):
-        return self.c
+def readings(study):
+    return read_own_code(read_design({**PLAIN, **study}))
 
 
-class Slotted:
-    __slots__ = ("c",)
-
-    def __init__(self, c):
-        self.c = c
+def changed(before, after):
+    assert before.keys() == after.keys()
+    return [part for part in before if not after[part].matches(before[part].text)]
 
 
-@dataclasses.dataclass(slots=True)
-class Fields:
-    c: float
-    count: int = 0
+def test_each_kind_of_part_is_read_and_a_small_change_shows_in_it():
+    study, more = own_code(), 1 + 1e-4
+    before = readings(study)
+    other = own_code(shape=3 * more, age=0.5 * more, weight=more, offset=more)
+    kinds = lambda study: [part.split()[1] for part in changed(before, readings(study))]
+    assert kinds(other) == ["prior", "target", "loss", "estimator"]
+    # What a scheme draws, and so what an estimator gives, depends on the family.
+    assert kinds(own_code(power=2 * more)) == ["family", "scheme", "estimator"]
+    assert kinds(own_code(end=1.0)) == ["scheme", "estimator"]
 
 
-class Named(NamedTuple):
-    c: float
+def bounded(high):
+    return lambda rate: jnp.where(rate < high, 0.0, -jnp.inf)
 
 
-def reading(holder):
-    return lambda x: holder.c * x
-
-
-def using(value):
-    return lambda x: (value, x)
-
-
-def in_a_module(c):
-    module = types.ModuleType("helpers")
-    module.c = c
-    return reading(module)
-
-
-WAYS = {
-    "default": lambda c: lambda x, c=c: c * x,
-    "keyword-only default": lambda c: lambda x, *, c=c: c * x,
-    "partial": lambda c: functools.partial(lambda x, c: c * x, c=c),
-    "jitted": lambda c: jax.jit(using(c)),
-    "callable object": Scaled,
-    "bound method": lambda c: Scaled(c).times,
-    "a library's bound method": lambda c: dist.Gamma(c, 1.0).log_prob,
-    "namespace": lambda c: reading(types.SimpleNamespace(c=c)),
-    "class attribute": lambda c: reading(type("Settings", (), {"c": c})),
-    "slots": lambda c: reading(Slotted(c)),
-    "dataclass": lambda c: reading(Fields(c)),
-    "named tuple": lambda c: reading(Named(c)),
-    "module": in_a_module,
-    "series": lambda c: using(pd.Series([c])),
-    "key": lambda c: using(jax.random.key(int(c))),
-    "set": lambda c: using({c, "a"}),
-    "key of a dict": lambda c: using({c: 1}),
-    "distribution": lambda c: dist.TruncatedNormal(c, 1.0, low=0.0),
-    "order of a distribution's numbers": lambda c: dist.Gamma(c, 5 - c),
-    "kind of distribution": lambda c: {2: dist.TruncatedNormal, 3: dist.TruncatedCauchy}[c](1.0, low=0.0),
-    "transform": lambda c: dist.TransformedDistribution(
-        dist.Beta(2, 2), dist.transforms.AffineTransform(0, c)
-    ),
-    "support": lambda c: dist.ImproperUniform(dist.constraints.greater_than(c), (), ()),
-    "mixture": lambda c: dist.Mixture(dist.Categorical(np.array([1, c]) / (1 + c)), dist.Gamma(np.ones(2))),
-    "a library's function": lambda c: using({2: jax.numpy.mean, 3: jax.numpy.median}[c]),
-    "SciPy's distribution": lambda c: using(stats.gamma(c)),
-    "label of a column": lambda c: using(pd.DataFrame({c: [1.0]})),
-    "array of objects": lambda c: using(np.array([Scaled(c), None])),
-    "prior": lambda c: using(jl.priors.gamma(c, 1)),
-    "loss": lambda c: using(jl.losses.linex(c)),
-    "model": lambda c: using(jl.Model(jl.families.weibull, fixed={"shape": c})),
+PRIORS = {
+    "joint": lambda c: lambda params: -c * params["rate"],
+    "NumPyro": lambda c: {"rate": dist.Gamma(c, 1.0)},
+    "NumPyro's bound": lambda c: {"rate": dist.ImproperUniform(dist.constraints.less_than(5 * c), (), ())},
+    "a function's bound": lambda c: {"rate": bounded(5 * c)},
+    "a library's function": lambda c: {"rate": partial(jax.scipy.stats.gamma.logpdf, a=c)},
+    "the second of two": lambda c: [{"name": "a", "rate": bounded(9)}, {"name": "b", "rate": bounded(c)}],
 }
 
 
-@pytest.mark.parametrize("way", WAYS)
-def test_a_constant_counts_however_it_is_held(way):
-    first, same, other = (digest(WAYS[way](c)) for c in (2.0, 2.0, 3.0))
-    assert first == same != other
+@pytest.mark.parametrize("way", PRIORS)
+def test_a_prior_counts_however_it_is_given(way):
+    first, other = (readings({"prior": PRIORS[way](c), "methods": ["lindley"]}) for c in (2.0, 2.05))
+    assert len(changed(first, other)) == 1
 
 
-def test_the_formula_of_a_callable_object_counts():
-    class Squared(Scaled):
-        def times(self, x):
-            return self.factor * x**2
+def test_a_family_of_the_user_counts_inside_a_combinator():
+    base = lambda c: jl.families.from_cdf("mine", ["rate"], lambda t, p: jnp.tanh(c * p["rate"] * t))
+    study = lambda c: {"family": jl.families.exponentiate(base(c)), "truth": {"power": 2, "rate": 1e-4}}
+    assert len(changed(readings(study(1.0)), readings(study(1 + 1e-6)))) == 1
 
-    assert digest(Scaled(2.0)) != digest(Squared(2.0))
+
+def test_built_in_parts_given_as_objects_are_not_read():
+    study = {
+        "family": jl.families.exponentiate(jl.families.weibull),
+        "truth": {"power": 1, "shape": 2, "scale": 3},
+        "schemes": [jl.schemes.type2(5, 4)],
+        "prior": {"shape": jl.priors.weibull(2, 3)},
+        "targets": [jl.targets.reliability(1)],
+        "methods": [jl.mle, "quadrature", "gibbs"],
+        "losses": [jl.losses.linex(1)],
+    }
+    assert readings(study) == {}
+
+
+def test_no_built_in_family_is_taken_for_the_users():
+    assert [name for name, family in jl.families.BUILT_IN.items() if _is_own(family)] == []
+
+
+def test_a_formula_may_be_written_another_way_even_one_that_cancels():
+    careless = lambda p: (1 - jnp.exp(-p["rate"])) / p["rate"]
+    careful = lambda params: -jnp.expm1(-params["rate"]) / params["rate"]
+    first, second = (readings({"targets": [jl.targets.custom("g", f)]}) for f in (careless, careful))
+    assert not np.array_equal(first["the target g"].values, second["the target g"].values)
+    assert changed(first, second) == []
+
+
+def test_an_estimator_that_magnifies_rounding_is_allowed_its_noise():
+    def study(rounding, factor):
+        def noisy(model, sample):
+            mean = sample.failures.time.mean() * (1 + rounding)
+            return {"rate": factor * (1 + 0.01 * jnp.sin(1e15 * mean)) / mean}
+
+        return {"methods": [noisy]}
+
+    before = readings(study(0, 1))
+    assert changed(before, readings(study(1e-15, 1))) == []
+    assert changed(before, readings(study(0, 1.3))) != []
 
 
 @pytest.mark.parametrize(
-    "make",
+    ("stored", "gappy", "match"),
     [
-        lambda count: reading(argparse.Namespace(c=2.0, count=count)),
-        lambda count: reading(Fields(2.0, count)),
-        lambda count: using({"c": 2.0, "replications": count}),
+        ("1 nan -inf 4", False, True),
+        ("1 2 -inf 4", False, False),
+        ("1 2 -inf 4", True, True),
+        ("1 nan -1e300 4", False, False),
+        ("1 nan -inf 4.0000001", False, False),
+        ("1 nan -inf", False, None),
+        ("1 nan -inf four", False, None),
+        (None, False, None),
     ],
 )
-def test_the_number_of_replications_is_free_to_change(make):
-    assert digest(make(10)) == digest(make(1000))
+def test_how_stored_values_are_compared(stored, gappy, match):
+    assert Reading(np.array([1, np.nan, -np.inf, 4]), gappy=gappy).matches(stored) is match
 
 
-def test_a_digest_is_the_same_in_every_process():
-    script = """
-import numpyro.distributions as dist
-from jaxlife.study.own_code import digest
-table = {name: len(name) for name in {"rate", "shape", "scale", "power"}}
-known = lambda name: name in {"rate", "shape", "scale"} and table[name]
-print(digest([dist.Gamma(5.0, 1.0), dist.Uniform(1.0, 2.0), dist.TruncatedNormal(1.0, low=0.0), known]))
-"""
-    run = lambda seed: subprocess.check_output(
-        [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed}
-    )
-    assert len({run(seed) for seed in "123"}) == 1
+def test_only_a_sampler_may_move_a_stored_mean_and_by_no_more_than_its_error():
+    stored = np.tile([100, 100, 0.0, 1.0], (4, 1))
+    moved = lambda by: stored + np.array([0, 0, by, 0])
+    assert [_agree(stored, moved(by), sampled=True) for by in (0.1, 0.3)] == [True, False]
+    assert [_agree(stored, moved(by), sampled=False) for by in (1e-8, 1e-4)] == [True, False]
 
 
-def test_the_state_of_a_library_is_left_out():
-    logger = logging.Logger("one")
-    function = lambda x: logger.info(x, jax.numpy.pi)
-    before = digest(function)
-    logger.setLevel("DEBUG")
-    assert digest(function) == before
-    assert digest([jl.families.weibull, jl.priors.gamma(2, 1), "mle"]) is None
+def helper(rate):
+    return rate * SETTINGS["age"]
 
 
-def test_stored_digests_stay_valid():
-    function = reading([Scaled(2.0), Named(0.5), jl.priors.gamma(2, 1), {"a": jax.numpy.arange(2.0)}])
-    assert digest([function, Scaled(3.0), dist.Gamma(2.0, 3.0)]) == "786fdd5edb581e41"
+def wear(params):
+    return helper(params["rate"])
+
+
+WEAR = {**PLAIN, "targets": [wear]}
+
+
+def test_a_changed_global_is_refused_and_nothing_changes(tmp_path, monkeypatch):
+    jl.run_study(WEAR, tmp_path)
+    before = contents(tmp_path)
+    monkeypatch.setitem(SETTINGS, "age", 1.000001)
+    with pytest.raises(jl.InputError, match="your own code for the target wear has changed"):
+        jl.run_study(WEAR, tmp_path)
+    assert contents(tmp_path) == before
+    # Without its description, the folder is still not taken for this study's.
+    (tmp_path / "study.json").unlink()
+    monkeypatch.setitem(SETTINGS, "age", 1.01)
+    with pytest.raises(jl.InputError, match="is not empty"):
+        jl.run_study(WEAR, tmp_path)
+    monkeypatch.undo()
+    assert jl.run_study(WEAR, tmp_path).attrs["computed"] == 0
+
+
+def test_a_folder_from_a_machine_that_rounds_otherwise_goes_on_under_its_description(tmp_path, monkeypatch):
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(Reading, "digest", "other")
+        elsewhere.setattr(Reading, "text", property(lambda r: " ".join(map(str, r.values * (1 + 1e-12)))))
+        jl.run_study(WEAR, tmp_path, part="1/2")
+    description = (tmp_path / "study.json").read_bytes()
+    monkeypatch.setattr(runner, "recheck", lambda *_: pytest.fail("the readings were not enough"))
+    assert [jl.run_study(WEAR, tmp_path).attrs["computed"] for _ in range(2)] == [20, 0]
+    assert_same(jl.load_run(tmp_path).summary, jl.run_study(WEAR))
+    assert (tmp_path / "study.json").read_bytes() == description
+
+
+def test_damaged_readings_are_written_anew(tmp_path):
+    jl.run_study(WEAR, tmp_path)
+    manifest = json.loads((file := tmp_path / "study.json").read_bytes())
+    file.write_text(json.dumps({**manifest, "readings": {"the target wear": "1 2"}}))
+    assert jl.run_study(WEAR, tmp_path).attrs["computed"] == 0
+    assert json.loads(file.read_bytes()) == manifest

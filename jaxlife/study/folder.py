@@ -17,6 +17,7 @@ from jaxlife.core.errors import InputError
 from jaxlife.study.atomic import TEMPORARY, writing
 from jaxlife.study.columns import FAILURE_COLUMNS, SUMMARY_COLUMNS, read_table
 from jaxlife.study.identity import difference, fingerprint
+from jaxlife.study.own_code import Reading
 from jaxlife.study.pieces import read_piece
 
 FORMAT = 1
@@ -41,36 +42,49 @@ def versions() -> dict[str, str]:
 
 
 class Folder:
-    """A folder that is new, empty or this study's own. Any other is refused, and left as it is."""
+    """A folder that is new, empty or this study's own. Any other is refused, and left as it is.
 
-    def __init__(self, path: Path, description: Mapping[str, Any]) -> None:
-        self.path, self.description, self.fingerprint = path, description, fingerprint(description)
+    It is `unconfirmed` if it holds no readings of the user's code that can be compared with these. Its
+    replications must then be checked before it is claimed.
+    """
+
+    def __init__(self, path: Path, description: Mapping[str, Any], readings: Mapping[str, Reading]) -> None:
+        self.path, self.description, self.readings = path, description, readings
+        self.fingerprint = fingerprint(description)
         nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file; give a new or empty folder for the run")
         if not os.access(nearest, os.W_OK):
             raise InputError(f"{nearest} cannot be written to; give another folder for the run")
-        self._check()
+        self.unconfirmed = self._check() == "unconfirmed"
 
     def claim(self) -> None:
         """Make the folder this study's. Nothing is written before this."""
         self.path.mkdir(parents=True, exist_ok=True)
         state = self._check()
         if state != "own":
-            manifest = {"format": FORMAT, "study": self.description, "versions": versions()}
-            _write_json(self.path / "study.json", manifest, replace=state == "damaged")
+            new = {"format": FORMAT, "study": self.description, "versions": versions()}
+            manifest = (state == "unconfirmed" and _manifest(self.path)) or new
+            if self.readings or state == "unconfirmed":
+                manifest["readings"] = {part: reading.text for part, reading in self.readings.items()}
+            _write_json(self.path / "study.json", manifest, replace=state != "empty")
             self._check()  # Another study may have been aimed at the folder at the same moment.
         (self.path / "pieces").mkdir(exist_ok=True)
 
-    def _check(self) -> Literal["empty", "own", "damaged"]:
+    def refusal(self, change: str) -> InputError:
+        return InputError(
+            f"{self.path} holds a different study: {change}; give another folder, or undo the change"
+        )
+
+    def _check(self) -> Literal["empty", "own", "unconfirmed", "damaged"]:
         # The list comes first: whatever another part has written by then, it wrote its study.json before.
         names = os.listdir(self.path) if self.path.exists() else []
         if (manifest := _manifest(self.path)) is not None:
             if change := difference(manifest["study"], self.description):
-                raise InputError(
-                    f"{self.path} holds a different study: {change}; give another folder, or undo the change"
-                )
-            return "own"
+                raise self.refusal(change)
+            # The checksums of the pieces cover the stored description, digests of the user's code included.
+            self.description, self.fingerprint = manifest["study"], fingerprint(manifest["study"])
+            return "own" if self._confirms_own_code(manifest) else "unconfirmed"
         if all(name.startswith(_LITTER) for name in names):
             return "empty"
         if any(read_piece(piece, self.fingerprint) for piece in self.pieces()):
@@ -78,6 +92,16 @@ class Folder:
         raise InputError(
             f"{self.path} is not empty, and has no readable study.json of a run; give a new or empty folder"
         )
+
+    def _confirms_own_code(self, manifest: Mapping[str, Any]) -> bool:
+        stored = manifest.get("readings")
+        if not isinstance(stored, dict):
+            return not self.readings and not manifest["study"].get("own_code")
+        matches = {part: reading.matches(stored.get(part)) for part, reading in self.readings.items()}
+        for part, match in matches.items():
+            if match is False:
+                raise self.refusal(f"your own code for {part} has changed")
+        return all(matches.values()) and stored.keys() == matches.keys()
 
     def piece(self, name: str) -> Path:
         return self.path / "pieces" / f"{name}.npz"

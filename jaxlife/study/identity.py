@@ -7,12 +7,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from jaxlife import families
 from jaxlife.study.design import Design
-from jaxlife.study.own_code import digest
+from jaxlife.study.own_code import Reading
 
 
-def describe(design: Design) -> dict[str, Any]:
+def describe(design: Design, readings: Mapping[str, Reading] | None = None) -> dict[str, Any]:
     """The study as plain data. Stored runs depend on its keys and on how their values are spelled."""
     distinct = lambda labels: [label for label in dict.fromkeys(labels) if label is not None]
     truths = {tuple(condition.truth.values()): condition.truth for condition in design.conditions}
@@ -31,7 +30,7 @@ def describe(design: Design) -> dict[str, Any]:
         "level": design.level,
         "enumerate": any(condition.enumerated for condition in design.conditions),
         "cells": [[cell.target, cell.method, cell.loss, cell.interval] for cell in design.cells],
-        "own_code": _own_code(design),
+        "own_code": {part: reading.digest for part, reading in (readings or {}).items()},
     }
 
 
@@ -40,14 +39,11 @@ def fingerprint(description: Mapping[str, Any]) -> str:
 
 
 def difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
-    """The first way in which two descriptions differ, in words."""
+    """The first way in which two descriptions differ, in words. The user's own code is compared apart."""
     for key, here in wanted.items():
         there = stored.get(key)
-        if there == here:
+        if there == here or key == "own_code":
             continue
-        if key == "own_code" and isinstance(there, Mapping):
-            changed = next(part for part in (*here, *there) if here.get(part) != there.get(part))
-            return f"your own code or object for {changed} has changed"
         if isinstance(there, list) and isinstance(here, list):
             pairs = enumerate(itertools.zip_longest(there, here), 1)
             place, (there, here) = next((place, pair) for place, pair in pairs if pair[0] != pair[1])
@@ -68,9 +64,3 @@ def _object_label(prior: Any) -> str:
     return (
         repr(prior) if dataclasses.is_dataclass(prior) else getattr(prior, "__name__", type(prior).__name__)
     )
-
-
-def _own_code(design: Design) -> dict[str, str]:
-    own_family = families.BUILT_IN.get(design.family.name) is not design.family
-    parts = {"family": design.family if own_family else None, "prior": design.priors, **design.parts}
-    return {key: found for key, part in parts.items() if (found := digest(part))}

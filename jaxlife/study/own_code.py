@@ -1,202 +1,202 @@
-"""A digest of the user's functions and of the values that they read, which no label shows.
+"""The user's own code, known by the numbers that it computes at fixed points around the study's truths.
 
-Run folders store it, so the same code must go on giving the same digest.
+Run folders store those numbers. Whoever moves a point must also change how many are stored, for then
+older folders are checked by their replications instead of being refused.
 """
 
-import contextlib
 import dataclasses
-import dis
-import enum
 import functools
+import gc
 import hashlib
 import inspect
-import numbers
-import os
 import sys
-import sysconfig
-from collections.abc import Iterator, Mapping
-from types import CodeType
-from typing import Any
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from types import MethodType
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-import pandas as pd
+from jax import Array
 
-from jaxlife.families.family import Family
-from jaxlife.losses import Loss
-from jaxlife.models.model import Model
-from jaxlife.priors import Prior
-from jaxlife.schemes import Scheme
-from jaxlife.targets import Target
+from jaxlife.core.pointwise import Pointwise
+from jaxlife.inference.plan import Plan
+from jaxlife.study.design import Condition, Design
 
-# Known by their labels, since their fields may change from release to release.
-_LABELLED = (Family, Loss, Model, Prior, Scheme, Target)
-_NUMPYRO_PARTS = """
-    base_constraint base_dist component_distribution component_distributions exponent loc lower_bound
-    mixing_distribution parts scale transforms upper_bound
-"""
-_LIBRARIES = {"jaxlife", "jax", "jaxlib", "numpy", "numpyro", "pandas", "scipy", *sys.stdlib_module_names}
-
-
-def digest(item: Any) -> str | None:
-    """None if `item` leads to nothing of the user's."""
-    walk = _Walk()
-    traits = [*walk.traits(item, False), *walk.traits_of_attributes()]
-    return hashlib.sha256("\n".join(traits).encode()).hexdigest()[:16] if traits else None
+_LIBRARIES = {"jaxlife", "jax", "jaxlib", "numpy", *sys.stdlib_module_names}
+# A formula is evaluated at _POINTS points, and the value at each _STRIDE-th is stored.
+_POINTS, _STRIDE = 4096, 64
+_TIMES = np.geomspace(1e-9, 1e12, 1024)
+_DRAWS, _MOST_UNITS = 32, 200_000
+# Formulas agree to rounding. An estimator may search or integrate, which a later release does differently.
+_FORMULA, _ESTIMATOR = 1e-9, 1e-6
+# A formula that cancels loses digits at a few far points, so up to a tenth of the values may be off by this.
+_CANCELLED = 1e-4
 
 
-class _Walk:
-    """Of an object, class or module, only the attributes that the user's code names are followed.
+class Reading(NamedTuple):
+    """What one part computes. If `gappy`, a NaN is jaxlife's verdict on a point and not the part's."""
 
-    A namespace of options may also hold the number of replications, which is free to change.
-    """
+    values: np.ndarray
+    tolerance: float = _FORMULA
+    gappy: bool = False
 
-    def __init__(self) -> None:
-        self._seen: dict[int, Any] = {}
-        self._holders: list[Any] = []
-        self._attributes = {"__call__", "log_prob"}
+    @property
+    def text(self) -> str:
+        return " ".join(f"{value:.13g}" for value in self.values)
 
-    def traits(self, item: Any, own: bool) -> Iterator[str]:
-        """The source of the user's functions that `item` leads to, and the values that those use (`own`)."""
-        if (value := _spelled(item)) is not None:
-            yield from [value] * own
-        elif id(item) not in self._seen:
-            self._seen[id(item)] = item
-            if inspect.isfunction(item) and _is_own(item):
-                yield _source(item)
-                self._attributes |= _names(item.__code__, "LOAD_ATTR", "LOAD_METHOD")
-            elif own and isinstance(item, _LABELLED):
-                yield repr(item)
-            elif own and callable(item) and not _is_own(item):
-                yield str(getattr(item, "__name__", ""))
-            if own or _is_own(item if inspect.isfunction(item) else type(item)):
-                self._holders.append(item)
-            inner, own = _contents(item, own)
-            for part in inner:
-                yield from self.traits(part, own)
+    @property
+    def digest(self) -> str:
+        """Of so few digits that other machines nearly always give the same."""
+        rounded = " ".join(f"{value:.6g}" for value in self.values)
+        return hashlib.sha256(rounded.encode()).hexdigest()[:16]
 
-    def traits_of_attributes(self) -> Iterator[str]:
-        """A method met on the way may name more attributes, so this goes round until none is new."""
-        done: set[tuple[int, str]] = set()
-        while new := [
-            (holder, name)
-            for holder in self._holders
-            for name in sorted(self._attributes)
-            if (id(holder), name) not in done
-        ]:
-            for holder, name in new:
-                done.add((id(holder), name))
-                for value in _attribute(holder, name):
-                    yield from self.traits(value, True)
+    def matches(self, text: Any) -> bool | None:
+        """Whether a stored `text` holds these values. None if it cannot be compared with them."""
+        try:
+            stored = np.array(text.split(), float).reshape(self.values.shape)
+        except (AttributeError, ValueError):
+            return None
+        gaps = _gaps(self.values, stored)[~(np.isnan(stored) | np.isnan(self.values)) | (not self.gappy)]
+        few = (gaps > self.tolerance).sum() <= len(np.unique(stored)) / 10
+        return bool(few and (gaps <= max(self.tolerance, _CANCELLED)).all()) if gaps.size else None
 
 
-def _spelled(item: Any) -> str | None:
-    """A value as text, or None for anything that has to be looked into."""
-    if isinstance(item, jax.Array) and jax.dtypes.issubdtype(item.dtype, jax.dtypes.prng_key):
-        item = jax.random.key_data(item)
-    if isinstance(item, str | int | float | np.generic | np.ndarray | jax.Array):
-        values = np.asarray(item)
-        return None if values.dtype == object and values is item else repr(values.tolist())
-    if isinstance(item, set | frozenset):
-        return repr(sorted(filter(None, map(_spelled, item))))
-    return repr(item) if isinstance(item, numbers.Number | bytes | range | slice | enum.Enum) else None
+def read_own_code(design: Design) -> dict[str, Reading]:
+    """A reading of each part that is the user's own, by its name in messages. It takes one compilation."""
+    parts = dict(_own_parts(design))
+    if not parts:
+        return {}
+    evaluate = lambda inputs: [part.compute(x) for part, x in zip(parts.values(), inputs, strict=True)]
+    found = jax.jit(evaluate)([part.points for part in parts.values()])
+    return {
+        name: part.read(np.asarray(values, float))
+        for (name, part), values in zip(parts.items(), found, strict=True)
+    }
 
 
-def _contents(item: Any, own: bool) -> tuple[list[Any], bool]:
-    """What a container or a function holds, and whether the values there are the user's."""
-    if inspect.ismodule(item) or item is os.environ:
-        return [], own
-    if isinstance(item, functools.partial):
-        return [item.func, item.args, item.keywords], own or _is_own(item.func)
-    if inspect.ismethod(item):
-        return [item.__func__, item.__self__], own or _is_own(item.__func__) or _is_numpyro(item.__self__)
-    if inspect.isfunction(item):
-        return _read_by(item), _is_own(item)
-    if isinstance(item, property | functools.cached_property):
-        return [item.fget if isinstance(item, property) else item.func], own
-    if _is_numpyro(item):
-        return _definition(item), True
-    if not inspect.isclass(item) and inspect.getattr_static(item, "__wrapped__", None) is not None:
-        return [item.__wrapped__], own
-    if dataclasses.is_dataclass(type(item)) and not _is_own(type(item)):
-        return [getattr(item, field.name, None) for field in dataclasses.fields(item)], False
-    return _entries(item), own or _is_own(type(item))
+def _formula(values: np.ndarray) -> Reading:
+    """Some of the values, and a bounded mean of them all, which moves when a bound or a threshold does."""
+    return Reading(np.append(values[::_STRIDE], np.nan_to_num(np.arctan(values), nan=2.0).mean()))
 
 
-def _entries(item: Any) -> list[Any]:
-    if isinstance(item, Mapping):
-        pairs = sorted(item.items(), key=lambda pair: _spelled(pair[0]) or "")
-        return [part for pair in pairs if pair[0] != "replications" for part in pair]
-    if isinstance(item, list | tuple):
-        return list(item)
-    if isinstance(item, np.ndarray):
-        return item.ravel().tolist()
-    if isinstance(item, pd.DataFrame | pd.Series):
-        return [*item.axes, item.to_numpy()]
-    if hasattr(type(item), "__array__"):
-        return [np.asarray(item)]
-    if type(item).__module__.startswith("scipy.stats") and hasattr(item, "kwds"):
-        return [item.dist.name, item.args, item.kwds]
-    return []
+def _estimator(values: np.ndarray) -> Reading:
+    """A sampler magnifies rounding, by as much as its estimates from twin samples differ."""
+    first, twin = (half.ravel() for half in np.split(values, 2))
+    gaps = _gaps(first, twin)
+    return Reading(first, max(_ESTIMATOR, 4 * gaps[gaps < np.inf].max(initial=0.0)))
 
 
-def _is_numpyro(item: Any) -> bool:
-    return any(kind.__module__.startswith("numpyro.distributions") for kind in type(item).__mro__)
+class _Part(NamedTuple):
+    compute: Callable[[Any], Array]
+    points: Any
+    read: Callable[[np.ndarray], Reading] = _formula
 
 
-def _definition(item: Any) -> list[Any]:
-    """A distribution, transform or constraint by its public names: the order of its leaves is random."""
-    names = {*_NUMPYRO_PARTS.split(), *(getattr(item, "arg_constraints", None) or ())}
-    # A constraint is known by its bounds alone, and only an improper uniform by its constraint.
-    kind = type(item).__name__
-    names |= {"support"} if kind == "ImproperUniform" else set()
-    parts = {name: getattr(item, name) for name in names if hasattr(item, name)}
-    return [parts] if type(item).__module__.endswith("constraints") else [kind, parts]
+def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
+    """How to evaluate each of the user's parts. Nothing else here knows how the core holds them."""
+    family, conditions, partial = design.family, design.conditions, functools.partial
+    plan = conditions[0].inputs.plan
+    truths = {name: np.array([one.truth[name] for one in conditions]) for name in family.parameters}
+    points = {name: _around(truths[name], axis, name in family.real) for axis, name in enumerate(truths)}
+
+    def mean_cdf(params: Any) -> Array:
+        return -jnp.expm1(family.log_sf(_TIMES, params)).mean()
+
+    def log_density(prior: Any, x: Array) -> Array:
+        low, high = -np.inf if prior.low is None else prior.low, np.inf if prior.high is None else prior.high
+        return jnp.where((low < x) & (x < high), prior.log_kernel(x), -np.inf)
+
+    def drawing(condition: Condition, then: Callable[[Any, Array], Array], twins: bool) -> tuple[Any, Any]:
+        def one(point: tuple[Array, Any]) -> Array:
+            draw, estimate = (jax.random.key(2 * point[0] + i, impl="threefry2x32") for i in (0, 1))
+            return then(condition.scheme.draw(draw, family, point[1]), estimate)
+
+        seeds = np.tile(np.arange(count := np.clip(_MOST_UNITS // condition.scheme.n, 2, _DRAWS)), 1 + twins)
+        nudge = 1 + 1e-12 * (np.arange(len(seeds)) >= count)
+        params = {name: _spread(values, count)[seeds] * nudge for name, values in truths.items()}
+        return partial(jax.lax.map, one), (seeds, params)
+
+    def total(sample: Any, _: Array) -> Any:
+        """A sum over the units, which the order and the padding of the rows leave alone."""
+        weights = {"failures": 1.0, "right": 1.3, "left": 1.7, "intervals": 2.3}
+        return sum(
+            weights[kind] * rows.total(np.sqrt(place) * column**0.25)
+            for kind, rows in sample.kinds.items()
+            for place, column in enumerate((rows.time, rows.upper, rows.entry), 1)
+            if column is not None
+        )
+
+    def estimates(method: Any, condition: Condition, sample: Any, key: Array) -> Array:
+        model = condition.inputs.model
+        return Plan.of(model, [method], sample=condition.shape).run(model, sample, key).estimates.value
+
+    if _is_own(family):
+        few = {name: values[::_STRIDE] for name, values in points.items()}
+        yield f"the family {family.name}", _Part(jax.vmap(mean_cdf), few, partial(Reading, gappy=True))
+    for label, model in {one.labels[-1]: one.inputs.model for one in conditions}.items():
+        if model.joint_prior is not None:
+            joint = Pointwise("the prior", model.joint_prior)
+            yield f"the prior {label}", _Part(joint, OrderedDict(points))
+        for name, prior in model.prior.items():
+            if _is_own(prior):
+                yield f"the prior {label}, on {name}", _Part(partial(log_density, prior), points[name])
+    for target in filter(_is_own, plan.targets):
+        yield f"the target {target}", _Part(partial(target.value, family), points)
+    for loss in filter(_is_own, plan.losses):
+        # Rounded, since a true value may come from an integral.
+        true = np.array([float(f"{x:.2g}") for one in conditions for x in one.true_values])
+        arguments = [_around(true, axis, False) for axis in range(3)]
+        yield f"the loss {loss}", _Part(partial(lambda value, x: value(*x), loss.value), arguments)
+    for label, condition in {one.scheme.label: one for one in conditions}.items():
+        if _is_own(condition.scheme):
+            yield f"the scheme {label}", _Part(*drawing(condition, total, False), Reading)
+    for method in filter(_is_own, plan.methods):
+        # An estimator may be a long program, so it is compiled for the first and the last scheme only.
+        for label, condition in {one.scheme.label: one for one in (conditions[0], conditions[-1])}.items():
+            draws = drawing(condition, partial(estimates, dict(method.options)["function"], condition), True)
+            yield f"the estimator {method.name} under {label}", _Part(*draws, _estimator)
 
 
-def _read_by(function: Any) -> list[Any]:
-    values = []
-    if _is_own(function):
-        names = sorted(_names(function.__code__, "LOAD_GLOBAL"))
-        values = [function.__defaults__, function.__kwdefaults__, *map(function.__globals__.get, names)]
-    for cell in function.__closure__ or ():
-        with contextlib.suppress(ValueError):  # The name has no value yet.
-            values.append(cell.cell_contents)
-    return values
+def _spread(values: np.ndarray, count: int) -> np.ndarray:
+    return values[np.linspace(0, len(values) - 1, count).round().astype(int)]
 
 
-def _attribute(holder: Any, name: str) -> list[Any]:
-    """What an object and its classes hold under a name. A library's classes and modules are passed over."""
-    if inspect.ismodule(holder) and _is_installed(holder):
-        return []
-    classes = holder.__mro__ if inspect.isclass(holder) else type(holder).__mro__
-    places = [holder] * (not inspect.isclass(holder)) + list(filter(_is_own, classes))
-    found = [vars(place)[name] for place in places if name in getattr(place, "__dict__", ())]
-    return [getattr(holder, name, None) if inspect.ismemberdescriptor(one) else one for one in found]
+def _around(centres: np.ndarray, axis: int, real: bool) -> np.ndarray:
+    """One coordinate of the points. They lie from 10% to a million times away, most of them near."""
+    steps = np.arange(_POINTS)
+    # Multiples of irrational numbers fill the cube evenly, and depend on no generator.
+    share, reach = steps * np.cbrt(2.1 + axis) % 1, steps * np.sqrt(0.5) % 1
+    offsets, centres = (2 * share - 1) * 0.1 * 140**reach, _spread(centres, _POINTS)
+    return centres + (np.abs(centres) + 1) * np.sinh(offsets) if real else centres * np.exp(offsets)
 
 
-def _names(code: CodeType, *operations: str) -> set[str]:
-    names = {step.argval for step in dis.get_instructions(code) if step.opname in operations}
-    return names.union(*(_names(inner, *operations) for inner in code.co_consts if inspect.iscode(inner)))
+def _gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Relative differences, in which a value near zero is judged by the size of the others."""
+    sizes = np.abs(first[np.isfinite(first)])
+    with np.errstate(all="ignore"):
+        gaps = np.abs(first - second) / (np.abs(first) + (np.median(sizes) if sizes.size else 0.0))
+    same = (first == second) | (np.isnan(first) & np.isnan(second))
+    return np.where(same, 0.0, np.where(np.isnan(gaps), np.inf, gaps))
 
 
-def _is_own(code: Any) -> bool:
-    return (getattr(code, "__module__", None) or "").partition(".")[0] not in _LIBRARIES
-
-
-def _is_installed(module: Any) -> bool:
-    folders = sysconfig.get_path("purelib"), sysconfig.get_path("platlib")
-    in_folder = (getattr(module, "__file__", None) or "").startswith(folders)
-    return in_folder or module.__name__.partition(".")[0] in _LIBRARIES
-
-
-def _source(function: Any) -> str:
-    try:
-        return " ".join(inspect.getsource(function).split())
-    except (OSError, SyntaxError):
-        return _bytecode(function.__code__)
-
-
-def _bytecode(code: CodeType) -> str:
-    constants = [_bytecode(one) if inspect.iscode(one) else _spelled(one) or one for one in code.co_consts]
-    return f"{code.co_code.hex()} {code.co_names} {constants}"
+def _is_own(part: Any) -> bool:
+    """Whether a part holds a function or an object from outside jaxlife."""
+    waiting, seen = [part], {}
+    while waiting:
+        if id(item := waiting.pop()) in seen:
+            continue
+        seen[id(item)] = item
+        home = (item if inspect.isfunction(item) else type(item)).__module__ or ""
+        if isinstance(item, Pointwise) or home.partition(".")[0] not in _LIBRARIES:
+            return True
+        if inspect.isfunction(item):
+            waiting += gc.get_referents(*item.__closure__ or ())
+        elif dataclasses.is_dataclass(type(item)):
+            waiting += vars(item).values()
+        elif isinstance(item, tuple | list | dict | functools.partial | MethodType):
+            waiting += gc.get_referents(item)
+        elif callable(item):
+            waiting.append(getattr(item, "__wrapped__", None))
+    return False

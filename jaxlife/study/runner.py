@@ -17,9 +17,11 @@ from jaxlife.study.design import Design, Study, read_design
 from jaxlife.study.folder import Folder
 from jaxlife.study.hardware import Hardware
 from jaxlife.study.identity import describe
+from jaxlife.study.own_code import read_own_code
 from jaxlife.study.pooling import pooled
 from jaxlife.study.programs import Programs
 from jaxlife.study.progress import progress_bar
+from jaxlife.study.recheck import recheck
 from jaxlife.study.simulator import Simulator
 from jaxlife.study.store import Store
 from jaxlife.study.summary import summarise, warn_of_inaccuracy
@@ -132,7 +134,13 @@ class _Session:
         self.design, self.hardware, self.programs, self.progress = design, hardware, programs, progress
         self.began = time.perf_counter() - programs.seconds
         self.computed = 0
-        self.folder = None if out is None else Folder(out, describe(design))
+        self.folder = None
+        if out is not None:
+            with programs.timed():
+                readings = read_own_code(design)
+            self.folder = Folder(out, describe(design, readings), readings)
+            if self.folder.unconfirmed:
+                recheck(self.folder, Simulator(pooled(design), hardware, programs), progress)
         self.store = Store(design, self.folder, keep)
         self.store.load()
 

@@ -82,7 +82,6 @@ def test_exact_times_may_be_traced():
         ((0, -3, 1, 0), "time -3 is negative"),
         ((INF, INF, 1, 0), "infinite"),
         ((0, 0, 1, 0), "give it as left-censored"),
-        ((0, INF, 1, 0), "censored at time 0"),
         ((1e-320, 1e-320, 1, 0), "too small"),
         ((1.0000002, 1.0000001, 1, 0), "upper 1.0000001 is below lower 1.0000002"),
         ((1, 1, 0.5, 0), "count 0.5"),

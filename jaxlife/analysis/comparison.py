@@ -13,7 +13,7 @@ from jaxlife.core.sample import Sample, padded, unit_counts
 from jaxlife.core.spelling import whole
 from jaxlife.core.status import Status
 from jaxlife.families import BUILT_IN, Family
-from jaxlife.files.data import read
+from jaxlife.files.data import read_with_columns
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.classical.bootstrap import MAX_RESAMPLES, failure_warning
 from jaxlife.inference.classical.fit import fit_warning
@@ -54,7 +54,7 @@ def compare(
     chosen = list(dict.fromkeys(map(load_family, given)))
     if not chosen:
         raise InputError("compare: the list of families is empty; name some, or leave it out for all")
-    sample = read(data)
+    sample, columns = read_with_columns(data)
     rounded = padded(sample)
     if by in STATISTICS and np.isnan(distances("exponential", {"rate": 1.0}, rounded)[by]):
         raise InputError(f"compare: {by} is not defined for this mixture of censoring; rank by aic")
@@ -76,7 +76,7 @@ def compare(
     if progress is not None:
         progress(len(chosen), len(chosen), None)
     table = _ranked(rows, by, resamples > 0)
-    table.attrs = {**unit_counts(sample), "by": by, "resamples": resamples}
+    table.attrs = {**unit_counts(sample), "by": by, "resamples": resamples, **columns}
     return table
 
 

@@ -11,7 +11,7 @@ from jaxlife.analysis.advice import advice
 from jaxlife.core.sample import Sample, padded, unit_counts
 from jaxlife.core.spelling import MAX_SEED, whole
 from jaxlife.core.status import NAMES
-from jaxlife.files.data import read
+from jaxlife.files.data import read_with_columns
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.classical.fit import Fit
 from jaxlife.inference.plan import Cell, Plan
@@ -56,7 +56,10 @@ def fit(
     1  power    mle    NaN   2.47  11.299     ok
     """
     model = Model(load_family(family), prior, fixed)
-    return analyse(read(data), model, methods, losses, targets, intervals, level, seed).table
+    sample, columns = read_with_columns(data)
+    table = analyse(sample, model, methods, losses, targets, intervals, level, seed).table
+    table.attrs |= columns
+    return table
 
 
 def analyse(

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from jaxlife.cli.options import Data, Format, Seed, with_reading_options
-from jaxlife.cli.output import exit_by_status, show
+from jaxlife.cli.output import exit_by_status, show, warn
 
 
 @with_reading_options
@@ -34,12 +34,13 @@ def compare(
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
     from jaxlife.analysis import comparison
-    from jaxlife.files.data import read
+    from jaxlife.files.data import read_with_columns
     from jaxlife.files.family_modules import load_family
     from jaxlife.numerics.threads import enable_cache
 
     enable_cache()
-    families, sample = [load_family(text) for text in family] if family else None, read(data, **reading)
+    families = [load_family(text) for text in family] if family else None
+    sample, taken = read_with_columns(data, warn, **reading)
     columns = BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False)
     console = Console(stderr=True)
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -48,6 +49,6 @@ def compare(
             task, completed=done, total=total, description=name or ""
         )
         result = comparison.compare(sample, families, by=by, resamples=resamples, seed=seed, progress=advance)
-    result.attrs["data"] = data
+    result.attrs |= {"data": data, **taken}
     show(result, format, "family")
     raise exit_by_status(result)

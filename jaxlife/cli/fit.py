@@ -47,16 +47,17 @@ def fit(
     check_plot(plot)
 
     from jaxlife.analysis.fitting import analyse
-    from jaxlife.files.data import read
+    from jaxlife.files.data import read_with_columns
     from jaxlife.files.family_modules import load_family
     from jaxlife.models.model import Model
     from jaxlife.numerics.threads import enable_cache
 
     enable_cache()
     model = Model(load_family(family), priors, fixed)
-    analysis = analyse(read(data, **reading), model, method, loss, target, interval, level, seed)
+    sample, columns = read_with_columns(data, warn, **reading)
+    analysis = analyse(sample, model, method, loss, target, interval, level, seed)
     result = analysis.table
-    result.attrs["data"] = data
+    result.attrs |= {"data": data, **columns}
     show(result, format, "method")
     unused = [option for option, given in {"--prior": prior, "--loss": loss}.items() if given]
     if unused and not result.attrs["priors"]:

@@ -42,7 +42,8 @@ class Rows(Record):
 class Sample(Record):
     """Lifetime data: exact failures, and right-, left- and interval-censored rows.
 
-    A kind of row that the sample cannot hold is None, and costs nothing.
+    A kind of row that the sample cannot hold is None, and costs nothing. `unused` counts the units censored
+    at time 0. They carry no information, so they are reported, but are in no row and not in `n`.
 
     >>> jl.Sample.from_rows(lower=[3.0, 5.0, 0.0], upper=[3.0, None, 2.0], count=[1, 4, 2])
     Sample(7 units: 1 failed, 4 right-censored, 2 left-censored)
@@ -52,6 +53,7 @@ class Sample(Record):
     right: Rows | None = None
     left: Rows | None = None
     intervals: Rows | None = None
+    unused: float | None = None
 
     @classmethod
     def exact(cls, times: Any) -> "Sample":
@@ -115,18 +117,18 @@ class Sample(Record):
             np.ndim(rows.time) != 1 or np.ndim(rows.units) for rows in self.kinds.values()
         ):
             return f"Sample({', '.join(self.kinds)})"
-        words = dict(
-            zip(KINDS, ("failed", "right-censored", "left-censored", "interval-censored"), strict=True)
-        )
-        parts = [f"{float(rows.units):.0f} {words[kind]}" for kind, rows in self.kinds.items() if rows.units]
-        return f"Sample({float(self.n):.0f} units: {', '.join(parts)}{'; left-truncated' * self.truncated})"
+        words = ("failed", "right-censored", "left-censored", "interval-censored")
+        n, *units, _ = unit_counts(self).values()
+        parts = [f"{count} {word}" for count, word in zip(units, words, strict=True) if count]
+        return f"Sample({n} units: {', '.join(parts)}{'; left-truncated' * self.truncated})"
 
 
 def unit_counts(sample: Sample) -> dict[str, Any]:
     """The units in all and of each kind, and whether any is truncated, as the outputs name them."""
     names = ("failed", "right_censored", "left_censored", "interval_censored")
     units = [int(sample.kinds[kind].units) if kind in sample.kinds else 0 for kind in KINDS]
-    return {"n": int(sample.n), **dict(zip(names, units, strict=True)), "truncated": sample.truncated}
+    units[1] += int(sample.unused or 0)
+    return {"n": sum(units), **dict(zip(names, units, strict=True)), "truncated": sample.truncated}
 
 
 def padded(sample: Sample) -> Sample:
@@ -184,7 +186,6 @@ def _faults(
         (~np.isfinite(entry) | (entry < 0), "entry {entry} must be a time, zero or more"),
         (failed_before_entry, "the unit failed by {upper}, before its entry at {entry}"),
         (working & (lower < entry), "the unit was censored at {lower}, before its entry at {entry}"),
-        (working & (lower == 0), "a unit censored at time 0 says nothing about its life; remove the row"),
     ]
 
 
@@ -212,6 +213,9 @@ def build_sample(lower: Any, upper: Any, count: Any, entry: Any, place: Callable
     # A unit that entered at e had not failed by e, whatever its censoring interval says.
     lower = np.maximum(lower, entry)
     failed, right, left = lower == upper, np.isinf(upper), lower == 0
+    unused, count = float(count[right & left].sum()), np.where(right & left, 0.0, count)
+    if not count.any():
+        raise InputError(f"{place(0)}: every unit is censored at time 0, which says nothing about its life")
 
     def rows(chosen: np.ndarray, time: np.ndarray, end: np.ndarray | None = None) -> Rows | None:
         chosen = chosen & (count > 0)
@@ -230,4 +234,5 @@ def build_sample(lower: Any, upper: Any, count: Any, entry: Any, place: Callable
         rows(right, lower),
         rows(left, upper),
         rows(~(failed | right | left), lower, upper),
+        unused or None,
     )

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -70,16 +70,33 @@ def read(
     >>> jl.read([17.88, 28.92, 33.0], n=10)
     Sample(10 units: 3 failed, 7 right-censored)
     """
-    columns = dict(zip(ROLES, (time, event, censored, removed, lower, upper, count, entry), strict=True))
-    form = {"decimal": decimal, "separator": separator, "encoding": encoding, "sheet": sheet, "skip": skip}
-    options = Options.of({**columns, **form, "failed": failed, "n": n})
+    roles = (time, event, censored, removed, lower, upper, count, entry)
+    columns: dict[str, Any] = dict(zip(ROLES, roles, strict=True))
+    form: dict[str, Any] = {
+        "decimal": decimal,
+        "separator": separator,
+        "encoding": encoding,
+        "sheet": sheet,
+        "skip": skip,
+    }
+    return read_with_columns(source, failed=failed, n=n, **columns, **form)[0]
+
+
+def read_with_columns(
+    source: Any, warn: Callable[[str], None] | None = None, **given: Any
+) -> tuple[Sample, dict[str, Any]]:
+    """`read`, and for a result's `attrs`, what each column was taken for."""
+    options = Options.of(given)
+    columns: dict[str, str] = {}
     if isinstance(source, Sample):
-        options.refuse("a Sample", *ROLES, *form, "failed")
+        options.refuse("a Sample", *ROLES, *_FILE_OPTIONS, "decimal", "failed")
         name, sample = "the sample", source
     else:
         table = _table(source, options)
         name, sample = table.name, as_sample(table, options)
-    return sample if options.n is None else with_survivors(sample, options.n, name)
+        columns = {column.name: role for role, column in table.columns.items()}
+    sample = sample if options.n is None else with_survivors(sample, options.n, name)
+    return sample, {"columns": columns} if columns else {}
 
 
 def _table(source: Any, options: Options) -> Table:

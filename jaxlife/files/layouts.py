@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.sample import Rows, Sample, build_sample
+from jaxlife.core.sample import Rows, Sample, build_sample, unit_counts
 from jaxlife.files.columns import LABELS, key, vocabulary
 from jaxlife.files.numerals import Numbers, as_texts, read_numbers
 from jaxlife.files.options import Options, option
@@ -79,7 +79,7 @@ def as_sample(table: Table, options: Options) -> Sample:
 
 def with_survivors(sample: Sample, n: int, name: str) -> Sample:
     """The type II sample of `n` units whose failures are `sample`."""
-    listed = int(sample.n)
+    listed = unit_counts(sample)["n"]
     if n == listed:
         return sample
     if n < listed:

@@ -13,6 +13,7 @@ Row = Mapping[str, Any]
 CRITERIA = {"log_likelihood": "log-likelihood", "aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 _DISTANCES = {"ks": "KS", "cvm": "CvM", "ad": "AD"}
 _CENSORED = ("right_censored", "left_censored", "interval_censored")
+_PASSED_OVER = "passed over"
 
 
 def _units(attrs: Row) -> str:
@@ -29,8 +30,11 @@ def _spelled(values: Mapping[str, Any] | None, sign: str) -> str:
 
 def _facts(attrs: Row) -> dict[str, str]:
     found = {name: attrs[name] for name in CRITERIA if math.isfinite(attrs.get(name, math.nan))}
+    roles = attrs.get("columns", {})
     facts = {
         "data": attrs.get("data"),
+        "columns": ", ".join(f"{name} as {role}" for name, role in roles.items() if role != _PASSED_OVER),
+        _PASSED_OVER: ", ".join(name for name, role in roles.items() if role == _PASSED_OVER),
         "units": _units(attrs) if "failed" in attrs else None,
         "fixed": _spelled(attrs.get("fixed"), "="),
         "priors": _spelled(attrs.get("priors"), "~"),

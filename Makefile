@@ -36,7 +36,7 @@ reproduce: install
 	touch $@
 
 benchmark: install .venv/peers/installed
-	$(BIN)/python -m benchmarks $(ONLY) $(addprefix --yardstick ,$(YARDSTICK))
+	$(BIN)/python -m benchmarks $(ONLY) $(addprefix --yardstick ,$(YARDSTICK)) $(if $(ROWS),--rows '$(ROWS)')
 
 wheel-check: install
 	.ci/check-installs

@@ -12,7 +12,7 @@ from pathlib import Path
 # The timed commands need the GPU's memory too.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
-from benchmarks import by_hand, peers, studies
+from benchmarks import by_hand, peers, studies, waits
 from benchmarks.commands import script_microseconds
 from benchmarks.sheet import Sheet
 
@@ -21,10 +21,10 @@ SECTIONS = {
     for section in (
         studies.cells,
         studies.scaling,
-        studies.start_up,
+        waits.waits,
         peers.peers,
         peers.samplers,
-        studies.papers,
+        waits.papers,
     )
 }
 
@@ -40,11 +40,14 @@ def main() -> None:
         metavar="SCRIPT",
         help='take B from another script that prints {"microseconds": B}',
     )
+    parser.add_argument(
+        "--rows", default="", metavar="TEXT", help="time only the waits with TEXT in their name"
+    )
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
     with tempfile.TemporaryDirectory() as cache:
-        sheet = Sheet(Path(cache), script_microseconds(options.yardstick))
+        sheet = Sheet(Path(cache), script_microseconds(options.yardstick), options.rows)
         for name in options.sections or SECTIONS:
             SECTIONS[name](sheet)
     Path("results").mkdir(exist_ok=True)

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 JAXLIFE = [sys.executable, "-m", "jaxlife"]
+_PEERS = Path(sys.prefix, "peers", "bin", "python")
+PEERS_PYTHON = str(_PEERS) if _PEERS.exists() else sys.executable
 
 
 class Cost(NamedTuple):
@@ -17,24 +19,28 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def cost(command: list[str], cache: Path) -> Cost:
-    """Wall time and peak resident memory, with compiled programs kept in `cache`."""
+def output(command: list[str], cache: Path, cwd: Path | None = None) -> str:
+    """What a command prints when `cache` is the user's cache folder."""
+    settings = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    settings |= {"XDG_CACHE_HOME": str(cache), "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    done = subprocess.run(command, env=settings, cwd=cwd, capture_output=True, text=True)
+    if done.returncode or "Traceback" in done.stderr:
+        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def cost(command: list[str], cache: Path, cwd: Path | None = None) -> Cost:
+    """Wall time and peak resident memory."""
+    # `fit` and `compare` exit with 1 after printing a result in which some status is not ok.
+    codes = (0, 1) if {"fit", "compare"} & set(command) else (0,)
     # A fresh parent reads the memory: a child's peak starts from the size of the process that forked it.
     watcher = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "code = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode;"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss);"
+        f"sys.exit(code not in {codes})"
     )
-    settings = {"JAX_COMPILATION_CACHE_DIR": str(cache), "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
-    done = subprocess.run(
-        [sys.executable, "-c", watcher, *command],
-        env={**os.environ, **settings},
-        capture_output=True,
-        text=True,
-    )
-    if done.returncode:
-        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
-    seconds, peak = map(float, done.stdout.split())
+    seconds, peak = map(float, output([sys.executable, "-c", watcher, *command], cache, cwd).split())
     return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 

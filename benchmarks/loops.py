@@ -72,16 +72,14 @@ def main() -> None:
     for name, (package, kind, fit) in PEERS.items():
         rows = samples[kind]
         try:
-            start = time.perf_counter()
             fit(rows[0])
         except ImportError:
             continue
-        first, start = time.perf_counter() - start, time.perf_counter()
+        start = time.perf_counter()
         estimates = [list(map(float, fit(row))) for row in rows]
         found[name] = {
             "version": importlib.metadata.version(package),
             "kind": kind,
-            "first_seconds": first,
             "microseconds": (time.perf_counter() - start) / len(rows) * 1e6,
             "estimates": estimates,
         }

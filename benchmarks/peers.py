@@ -4,7 +4,6 @@ import ctypes
 import json
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from scipy.special import softmax
 
 import jaxlife as jl
 from benchmarks import by_hand
-from benchmarks.commands import script_microseconds, timed
+from benchmarks.commands import PEERS_PYTHON, script_microseconds, timed
 from benchmarks.sheet import Sheet
 from benchmarks.studies import LINDLEY, WEIBULL
 
@@ -62,41 +61,32 @@ def _in_c(samples: np.ndarray, folder: Path) -> tuple[np.ndarray, float] | None:
 
 
 def peers(sheet: Sheet) -> None:
-    sheet.table("Peers, on one core", "peer", "cell", "µs", "in B", "first fit, s", "largest difference")
+    sheet.table("Peers, on one core", "peer", "cell", "µs", "in B", "largest difference")
     complete, ours = _ours({**LINDLEY, "methods": ["mle", "lindley", "quadrature(tolerance=1e-6)"]})
     censored, weibull = _ours({**WEIBULL, "methods": ["mle"]})
     both = np.hstack([ours["mle"], ours["lindley"]])
 
-    def row(name: str, cell: str, microseconds: float, first: str, difference: str) -> None:
-        sheet.row(
-            name, cell, f"{microseconds:,.2f}", f"{microseconds / sheet.yardstick:,.2f}", first, difference
-        )
+    def row(name: str, cell: str, microseconds: float, difference: str) -> None:
+        sheet.row(name, cell, f"{microseconds:,.2f}", f"{microseconds / sheet.yardstick:,.2f}", difference)
 
     cell = "generalized exponential, MLE and Lindley"
     difference = sheet.agrees("NumPy", by_hand.estimate(complete), both, 1e-5)
-    row("NumPy, hand derivatives", cell, script_microseconds(by_hand.__file__), "", difference)
+    row("NumPy, hand derivatives", cell, script_microseconds(by_hand.__file__), difference)
     if in_c := _in_c(complete, sheet.cache):
-        row("C, SIMD, hand derivatives", cell, in_c[1], "", sheet.agrees("C", in_c[0], both, 1e-5))
+        row("C, SIMD, hand derivatives", cell, in_c[1], sheet.agrees("C", in_c[0], both, 1e-5))
     exact, seconds = timed(lambda: np.array([_exact_means(x) for x in complete]))
     difference = sheet.agrees("exact means", exact, ours["quadrature(tolerance=1e-6)"], 1e-6)
-    row("NumPy, dense sum", "generalized exponential, exact means", seconds / SAMPLES * 1e6, "", difference)
+    row("NumPy, dense sum", "generalized exponential, exact means", seconds / SAMPLES * 1e6, difference)
 
     np.savez(sheet.cache / "samples.npz", complete=complete, censored=censored)
-    python = Path(sys.prefix, "peers", "bin", "python")
-    command = [python if python.exists() else sys.executable, HERE / "loops.py", sheet.cache / "samples.npz"]
+    command = [PEERS_PYTHON, HERE / "loops.py", sheet.cache / "samples.npz"]
     for name, peer in json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout).items():
         cell, reference = (
             ("generalized exponential", ours) if peer["kind"] == "complete" else ("Weibull", weibull)
         )
         # Their searches stop at tolerances of about 1e-4.
         difference = sheet.agrees(name, peer["estimates"], reference["mle"], 2e-3)
-        row(
-            f"{name} {peer['version']}",
-            f"{cell}, MLE",
-            peer["microseconds"],
-            f"{peer['first_seconds']:.2f}",
-            difference,
-        )
+        row(f"{name} {peer['version']}", f"{cell}, MLE", peer["microseconds"], difference)
 
 
 def samplers(sheet: Sheet) -> None:

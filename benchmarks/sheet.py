@@ -15,8 +15,8 @@ _VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2"}
 
 
 class Sheet:
-    def __init__(self, cache: Path, yardstick: float) -> None:
-        self.cache, self.yardstick = cache, yardstick
+    def __init__(self, cache: Path, yardstick: float, rows: str = "") -> None:
+        self.cache, self.yardstick, self.rows = cache, yardstick, rows
         self.lines: list[str] = []
         self.faults: list[str] = []
         name = re.search(r"model name\s*: (.*)", self.processor_flags())
@@ -33,6 +33,9 @@ class Sheet:
         about = Path("/proc/cpuinfo")
         return about.read_text() if about.exists() else ""
 
+    def wants(self, job: str) -> bool:
+        return self.rows.lower() in job.lower()
+
     def write(self, line: str) -> None:
         self.lines.append(line)
         print(line, flush=True)
@@ -48,7 +51,7 @@ class Sheet:
     def at_most(self, name: str, value: float, target: float) -> str:
         if not value <= target:
             self.faults.append(f"{name}: {value:.3g} misses the target {target:.3g}")
-        return f"≤ {target:.3g}" + ("" if value <= target else ", missed")
+        return f"≤ {target:.3g}" + (", met" if value <= target else ", missed")
 
     def agrees(self, name: str, theirs: Any, ours: Any, tolerance: float) -> str:
         difference = np.abs(np.asarray(theirs) / ours - 1).max()

@@ -1,11 +1,8 @@
-"""`jaxlife study` and `jaxlife fit` against their targets."""
+"""The throughput of `jaxlife study` against its targets."""
 
-import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 
-from benchmarks.commands import JAXLIFE, cost, marginal_microseconds, study_cost
+from benchmarks.commands import marginal_microseconds, study_cost
 from benchmarks.sheet import Sheet
 
 LINDLEY: dict[str, Any] = {
@@ -53,32 +50,3 @@ def scaling(sheet: Sheet) -> None:
     }
     for name, (ratio, target) in ratios.items():
         sheet.row(name, f"{ratio:.2f}", sheet.at_most(name, ratio, target))
-
-
-def start_up(sheet: Sheet) -> None:
-    sheet.table("Start-up", "command", "seconds", "in imports", "target")
-    fit = [*JAXLIFE, "fit", "ball_bearings", "--family", "generalized_exponential"]
-    with tempfile.TemporaryDirectory() as empty:
-        best = lambda command, repeats=3: min(cost(command, Path(empty)).seconds for _ in range(repeats))
-        imports = best([sys.executable, "-c", "import jax, pandas"])
-        times = {
-            '`python -c "import jax, pandas"`': imports,
-            "`jaxlife --help`": best([*JAXLIFE, "--help"]),
-            "`jaxlife fit`, MLE, cold cache": best(fit, 1),
-            "`jaxlife fit`, MLE, warm cache": best(fit),
-            "`jaxlife study`, first cell, 1,000 replications, cold": study_cost(
-                LINDLEY, 1000, Path(empty)
-            ).seconds,
-            "the same, warm": study_cost(LINDLEY, 1000, Path(empty)).seconds,
-        }
-    for name, seconds in times.items():
-        verdict = sheet.at_most(name, seconds / imports, 4) if "MLE, warm" in name else ""
-        sheet.row(name, f"{seconds:.2f}", f"{seconds / imports:.1f}", verdict)
-
-
-def papers(sheet: Sheet) -> None:
-    sheet.table("The five papers at 1,000 replications (`make reproduce`)", "cache", "seconds")
-    with tempfile.TemporaryDirectory() as folder:
-        for state in ("cold", "warm"):
-            command = [sys.executable, "-m", "experiments", "--out", f"{folder}/{state}"]
-            sheet.row(state, f"{cost(command, Path(folder, 'cache')).seconds:.0f}")

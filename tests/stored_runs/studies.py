@@ -42,8 +42,9 @@ def own_code(power=2.0, shape=3.0, age=0.5, weight=1.0, end=1.5, offset=1.0):
     def wear(params):
         return params["rate"] * age
 
-    def squared_log(d, g):
-        return weight * jnp.log(d / g) ** 2
+    def lopsided(d, g):
+        # A search finds a kink to rounding, but a smooth minimum to eight digits only.
+        return jnp.maximum(2 * weight * (d - g), g - d)
 
     def stopped(key, family, params):
         times = family.quantile(jax.random.uniform(key, (8,)), params)
@@ -61,7 +62,7 @@ def own_code(power=2.0, shape=3.0, age=0.5, weight=1.0, end=1.5, offset=1.0):
         "prior": {"rate": belief},
         "targets": [jl.targets.custom("wear", wear, range="positive")],
         "methods": [shrunk, "quadrature"],
-        "losses": [squared_log],
+        "losses": [lopsided],
     }
 
 

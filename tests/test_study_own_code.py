@@ -67,6 +67,15 @@ def test_a_family_of_the_user_counts_inside_a_combinator():
     assert len(changed(readings(study(1.0)), readings(study(1 + 1e-6)))) == 1
 
 
+def test_a_loss_counts_when_the_true_value_is_zero():
+    zero = {"targets": [jl.targets.custom("zero", lambda p: p["rate"] - 2)], "methods": ["quadrature"]}
+    first, other = (
+        readings({**zero, "losses": [loss]})
+        for loss in (lambda d, g: (d - g) ** 2, lambda d, g: (d - g) ** 4)
+    )
+    assert len(changed(first, other)) == 1
+
+
 def test_built_in_parts_given_as_objects_are_not_read():
     study = {
         "family": jl.families.exponentiate(jl.families.weibull),

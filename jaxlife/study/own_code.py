@@ -147,7 +147,7 @@ def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
     for loss in filter(_is_own, plan.losses):
         # Rounded, since a true value may come from an integral.
         true = np.array([float(f"{x:.2g}") for one in conditions for x in one.true_values])
-        arguments = [_around(true, axis, False) for axis in range(3)]
+        arguments = [_around(true, axis, real=true.min() <= 0) for axis in range(3)]
         yield f"the loss {loss}", _Part(partial(lambda value, x: value(*x), loss.value), arguments)
     for label, condition in {one.scheme.label: one for one in conditions}.items():
         if _is_own(condition.scheme):

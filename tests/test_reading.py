@@ -1,11 +1,13 @@
 """Files as people save them give the sample that was written, or a message that names the cause."""
 
+import gzip
 import io
 import re
 import subprocess
 import sys
 import zipfile
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -286,10 +288,10 @@ def test_forms_that_need_no_option(text, truth):
 @pytest.mark.parametrize(
     ("text", "flag", "options", "truth"),
     [
-        ("time,status\n17.5,2\n28,1", "--failed 2", {"failed": 2}, TWO),
+        ("time,status\n17.5,2\n28,1", "--failed STATUS", {"failed": 2}, TWO),
         ("time,status\n17.5,2\n28,1", "--failed", {"failed": "1"}, expected([28], [17.5])),
         ("time,status\n1,wear\n2,crack\n3,ok", "--failed", {"failed": "wear, Crack"}, expected([1, 2], [3])),
-        ("time,event\n1,F\n2,F", "--failed F", {"failed": "F"}, expected([1, 2])),
+        ("time,event\n1,F\n2,F", "--failed STATUS", {"failed": "F"}, expected([1, 2])),
         ("time,cens\n17.5,1\n28,0", "--event cens", {"event": "cens"}, TWO),
         ("time,status (1=censored)\n17.5,0\n28,1", "--censored", {"censored": "status"}, TWO),
         ("time,Ausfall\n17.5,1\n28,0", "--event Ausfall", {"event": "ausfall"}, TWO),
@@ -301,8 +303,8 @@ def test_forms_that_need_no_option(text, truth):
         ("time,time\n300,17.5\n300,28+", "--time", {"time": 2}, TWO),
         ("time,lower,upper\n5,1,2", "--time none", {"time": "none"}, [(1, 2, 0)]),
         (
-            "start stop event\n1 5 1\n0 7 0",
-            "--time",
+            "start stop event\n1 5 F\n0 7 S",
+            "--entry start",
             {"time": "stop", "entry": "start"},
             [(5, 5, 1), (7, INF, 0)],
         ),
@@ -363,7 +365,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(text, flag, options, trut
         ("lower,upper\n1,1\n5", {}, "line 3: 1 cell,"),
         ("lower,upper\n,5", {}, "line 2: lower is missing"),
         ("lower,upper\n5+,6", {}, "line 2: lower has a mark"),
-        ("lower,upper,status\n5,5,0", {}, "--event none"),
+        ("lower,upper,status\n5,,1", {}, "--event none"),
         ("lower,count\n5,5", {}, "needs a column upper"),
         ("id,time\nA,1\nB,2\nTotal,3", {}, 'line 4: "Total" is a summary'),
         ("id,time\nA,1\n#B,2", {}, "line 3: this could be a comment"),
@@ -435,6 +437,64 @@ def test_workbooks():
     assert units(read(too_small)) == expected([1, 2])
 
 
+def ods(**sheets):
+    """An OpenDocument spreadsheet. A cell or a row that begins with < is taken as XML."""
+
+    def cell(value):
+        if isinstance(value, str):
+            text = f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+            return value if value.startswith("<") else text
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    row = lambda cells: (
+        cells if isinstance(cells, str) else f"<table:table-row>{''.join(map(cell, cells))}</table:table-row>"
+    )
+    tables = "".join(
+        f'<table:table table:name="{title}">{"".join(map(row, rows))}</table:table>'
+        for title, rows in sheets.items()
+    )
+    body = f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f"<office:document-content>{body}</office:document-content>")
+    return stream.getvalue()
+
+
+def test_ods():
+    repeated = lambda rows, cell: (
+        f'<table:table-row table:number-rows-repeated="{rows}">{cell}</table:table-row>'
+    )
+    padding = repeated(1_048_000, '<table:table-cell table:number-columns-repeated="1024"/>')
+    life = [["Fans"], ["hours", "status"], [17.5, 1], [28, 0], padding]
+    assert units(read(ods(about=[["Notes"]], life=life))) == TWO
+    assert units(read(ods(a=[[1]], life=life), sheet="life")) == TWO
+    error = 'office:value-type="string" office:string-value="" calcext:value-type="error"'
+    for cell in (f"{error}><text:p>#DIV/0!</text:p></table:table-cell>", "/>"):
+        faulty = [["lower", "upper"], [1, 2], [3, f'<table:table-cell table:formula="of:=1/0" {cell}']]
+        assert 'row 3: upper "#VALUE!" is not a number' in refusal(read, ods(a=faulty))
+    ones = (
+        '<table:table-cell table:number-columns-repeated="1000" office:value-type="float" office:value="1"/>'
+    )
+    assert "limit of 20,000,000 cells" in refusal(read, ods(a=[repeated(50_000, ones)]))
+
+
+def test_xls():
+    path = Path(__file__).with_name("fans.xls")
+    assert "--sheet" in refusal(jl.read, path)
+    assert units(jl.read(path, sheet="life")) == TWO
+    assert 'row 3: upper "#VALUE!" is not a number' in refusal(jl.read, path, sheet="error")
+
+
+def test_gzip(monkeypatch):
+    packed = gzip.compress("time;event\r\n17,5;1\r\n28;0".encode("utf-16"))
+    assert units(read(packed)) == TWO
+    assert "damaged" in refusal(read, packed[:-9])
+    monkeypatch.setattr(decoding, "MAX_BYTES", 1000)
+    assert read(gzip.compress(b"1\n" * 500)).n == 500
+    assert "unpacked, is larger than the limit" in refusal(read, gzip.compress(b"1\n" * 501))
+
+
 def test_python_objects():
     from scipy.stats import CensoredData
 
@@ -498,7 +558,7 @@ def test_reading_text_imports_nothing_slow_and_starts_no_backend():
     script = (
         "import io, sys, jaxlife; jaxlife.read(io.StringIO('time,event\\n1,1'), n=3);"
         "from jax._src import xla_bridge;"
-        "print({'pandas', 'openpyxl', 'scipy.stats'} & set(sys.modules),"
+        "print({'pandas', 'openpyxl', 'python_calamine', 'scipy.stats'} & set(sys.modules),"
         " xla_bridge.backends_are_initialized())"
     )
     assert (

@@ -14,7 +14,7 @@ Data = Annotated[
     str,
     Argument(
         metavar="DATA",
-        help="A CSV, TSV, text or xlsx file, - for standard input, or the bundled ball_bearings.",
+        help="A text file (CSV, TSV) or a workbook, - for standard input, or the bundled ball_bearings.",
     ),
 ]
 Seed = Annotated[int, Option(metavar="N", help="The seed of the samplers and the bootstrap.")]

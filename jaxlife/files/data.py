@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -11,14 +12,14 @@ from typing import Any
 from jaxlife.core.errors import InputError
 from jaxlife.core.sample import Sample
 from jaxlife.files.bundled import BUNDLED
-from jaxlife.files.decoding import decode, read_bytes, read_stream
+from jaxlife.files.decoding import decode, read_bytes, read_stream, unpacked
 from jaxlife.files.delimited import read_table
 from jaxlife.files.headers import find_header
 from jaxlife.files.layouts import as_sample, with_survivors
 from jaxlife.files.objects import read_object
 from jaxlife.files.options import ROLES, Options
 from jaxlife.files.pasted import read_list
-from jaxlife.files.table import Origin, Table, check_rows, quoted
+from jaxlife.files.table import Datasheet, Origin, check_rows, quoted
 from jaxlife.files.workbooks import is_workbook, read_sheet
 
 _FILE_OPTIONS = ("separator", "encoding", "sheet", "skip")
@@ -45,17 +46,19 @@ def read(
 ) -> Sample:
     """Lifetime data as a `Sample`.
 
-    `source` is the path of a CSV, TSV, text or xlsx file, "-" for standard input, an open file, the name of a
-    bundled data set, a list, an array, a dict of columns, a data frame or a `scipy.stats.CensoredData`. It
-    holds bare times, with + or * on the censored ones; or `time` with `event`, `status`, `censored` or
-    `removed`; or `lower` and `upper`. Any table may add `count` and `entry`.
+    `source` is the path of a text file (CSV, TSV, gzipped or not) or of an xlsx, xls or ods workbook, "-" for
+    standard input, an open file, the name of a bundled data set, a list, an array, a dict of columns, a data
+    frame or a `scipy.stats.CensoredData`. It holds bare times, with + or * on the censored ones; or `time`
+    with `event`, `status`, `censored` or `removed`; or `lower` and `upper`. Any table may add `count` and
+    `entry`.
 
     No option is needed unless the data could mean two things, and then the `InputError` names the one to
-    give.
+    give. A `UserWarning` tells of an unused column that could be a status, a count or an entry.
 
     - `time` to `entry`: the column with that meaning, by name or by number from 1, or "none" for no such
       column. `time="all"` says that every number is a time.
-    - `failed`: the status, or the statuses, that mean failure. All others are censored.
+    - `failed`: the status, or the statuses, that mean failure. All others are censored. "filled" and "blank"
+      stand for the cells that are so.
     - `n`: the number of units on test. Those not listed are censored at the last failure (type II).
     - `decimal`: "point" or "comma".
     - `separator`: "comma", "semicolon", "tab", "space", "bar", "line" or one character.
@@ -82,24 +85,30 @@ def read(
     return read_with_columns(source, failed=failed, n=n, **columns, **form)[0]
 
 
+def _warn(text: str) -> None:
+    """Issue a warning in the name of the caller of jaxlife."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxlife."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, stacklevel=level)
+
+
 def read_with_columns(
-    source: Any, warn: Callable[[str], None] | None = None, **given: Any
+    source: Any, warn: Callable[[str], None] = _warn, **given: Any
 ) -> tuple[Sample, dict[str, Any]]:
-    """`read`, and for a result's `attrs`, what each column was taken for."""
+    """`read`, and for a result's `attrs`, what each column was taken for. `warn` hears of doubtful ones."""
     options = Options.of(given)
-    columns: dict[str, str] = {}
     if isinstance(source, Sample):
         options.refuse("a Sample", *ROLES, *_FILE_OPTIONS, "decimal", "failed")
-        name, sample = "the sample", source
+        name, sample, uses = "the sample", source, {}
     else:
-        table = _table(source, options)
-        name, sample = table.name, as_sample(table, options)
-        columns = {column.name: role for role, column in table.columns.items()}
+        sheet = _datasheet(source, options)
+        name, sample, uses = sheet.name, as_sample(sheet, options, warn), sheet.uses()
     sample = sample if options.n is None else with_survivors(sample, options.n, name)
-    return sample, {"columns": columns} if columns else {}
+    return sample, {"columns": uses} if uses else {}
 
 
-def _table(source: Any, options: Options) -> Table:
+def _datasheet(source: Any, options: Options) -> Datasheet:
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)
         if path == "-":
@@ -137,7 +146,7 @@ def _not_found(path: str) -> InputError:
     return InputError(f"{path}: there is no such file; {way_out}")
 
 
-def _open_file(stream: Any, name: str, options: Options) -> Table:
+def _open_file(stream: Any, name: str, options: Options) -> Datasheet:
     try:
         content = read_stream(stream, name)
     except UnicodeError:
@@ -147,7 +156,8 @@ def _open_file(stream: Any, name: str, options: Options) -> Table:
     return _content(content, name, options)
 
 
-def _content(content: Any, name: str, options: Options) -> Table:
+def _content(content: Any, name: str, options: Options) -> Datasheet:
+    content = unpacked(content, name)
     if is_workbook(content):
         options.refuse(f"the workbook {name}", "separator", "encoding")
         lines, origin = read_sheet(content, name, options.sheet)

@@ -1,8 +1,11 @@
 """From a path to bytes, and from bytes to text."""
 
 import codecs
+import gzip
+import io
 import os
-from typing import IO, Any
+import zlib
+from typing import Any
 
 from jaxlife.core.errors import InputError
 from jaxlife.files.options import option
@@ -18,7 +21,7 @@ _MARKS = {
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook, not text",
-    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook; save it as plain xlsx or CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook, not text",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"%PDF": "a PDF; paste its numbers into a text file",
     b"{\\rtf": "rich text; save it as plain text",
@@ -46,13 +49,23 @@ def read_bytes(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> bytes:
         raise InputError(f"{name}: {fault}") from None
 
 
-def read_stream(stream: IO[Any], name: str, limit: int = MAX_BYTES) -> Any:
+def read_stream(stream: Any, name: str, limit: int = MAX_BYTES) -> Any:
     """All that an open file or a pipe holds, bytes or text, read no further than `limit`."""
     pieces, size = [], 0
     while piece := stream.read(2**20):
         _check_size(size := size + len(piece), name, limit)
         pieces.append(piece)
     return piece.join(pieces) if pieces else b""
+
+
+def unpacked(content: bytes | str, name: str) -> bytes | str:
+    """`content`, unpacked if gzip compressed it, and no further than the limit."""
+    if isinstance(content, str) or not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        return read_stream(gzip.GzipFile(fileobj=io.BytesIO(content)), f"{name}, unpacked,", MAX_BYTES)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name} is a damaged gzip file; fetch it or pack it again") from None
 
 
 def _check_size(size: int, name: str, limit: int) -> None:

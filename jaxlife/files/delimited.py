@@ -1,32 +1,33 @@
 """The rows of a table in text."""
 
-import itertools
-import operator
 from collections import deque
 
 from jaxlife.core.errors import InputError
 from jaxlife.files.columns import assign, spelled, vocabulary
 from jaxlife.files.headers import Header
-from jaxlife.files.layouts import deserves_a_look
 from jaxlife.files.options import Options, option
 from jaxlife.files.records import DECORATIONS, is_comment, is_rule, split
-from jaxlife.files.table import Column, Origin, Table, quoted
+from jaxlife.files.table import Datasheet, Origin, quoted
 
 _SUMMARIES = vocabulary("total, totals, grand total, sum, mean, average, median")
+_CELLS_UNPACKED = 500_000
 
 
-def read_table(lines: list[str], header: Header, origin: Origin, options: Options) -> Table:
-    """The columns below `header` that have a role, or look as if they should."""
+def read_table(lines: list[str], header: Header, origin: Origin, options: Options) -> Datasheet:
+    """The columns below `header`."""
     roles = assign(header.names, options, origin.at(header.line))
-    names = [name or str(i + 1) for i, name in enumerate(header.names)]
-    spare = _spare(lines, header, names, set(roles.values()), origin)
-    kept = [*roles.values(), *spare]
-    width, needed = len(names), len(names) if header.separator == " " else max(roles.values()) + 1
+    width = len(header.names)
+    needed = width if header.separator == " " else max(roles.values()) + 1
 
-    # One flat list of cells costs far less memory than a list for each row. The first cell is always kept, so
-    # that `pick` returns a tuple.
-    pick = operator.itemgetter(0, *kept)
+    # A column is kept as a few long texts, which cost far less memory than a string for each cell.
+    packed: list[list[str]] = [[] for _ in range(width)]
     flat: list[str] = []
+
+    def pack() -> None:
+        for i, texts in enumerate(packed if flat else ()):
+            texts.append("\0".join(map(str.strip, flat[i::width])))
+        flat.clear()
+
     numbers: list[int] = []
     hashed: list[int] = []
     last_rows: deque[tuple[int, list[str]]] = deque(maxlen=8)
@@ -43,9 +44,12 @@ def read_table(lines: list[str], header: Header, origin: Origin, options: Option
             if len(cells) < needed or "".join(cells[width:]).strip():
                 raise _ragged(len(cells), header, origin.at(number))
             cells += [""] * (width - len(cells))
-        flat += pick(cells)
+        flat += cells[:width]
+        if len(flat) > _CELLS_UNPACKED:
+            pack()
         numbers.append(number)
         last_rows.append(row)
+    pack()
 
     if 0 < len(hashed) < len(numbers):
         raise InputError(
@@ -55,26 +59,15 @@ def read_table(lines: list[str], header: Header, origin: Origin, options: Option
         label = next(cell for cell in cells if cell.strip())
         if spelled(label) in _SUMMARIES:
             raise InputError(f"{origin.at(number)}: {quoted(label)} is a summary, not a unit; delete the row")
-    columns = [
-        Column(names[i], list(map(str.strip, flat[k :: len(kept) + 1]))) for k, i in enumerate(kept, start=1)
-    ]
-    return Table(
+    return Datasheet(
         origin.name,
-        dict(zip(roles, columns, strict=False)),
+        header.names,
+        len(numbers),
+        lambda i: "\0".join(packed[i]).split("\0"),
+        roles,
         place=lambda index: origin.at(numbers[index]),
-        spare=tuple(columns[len(roles) :]),
         semicolons=header.separator == ";",
     )
-
-
-def _spare(lines: list[str], header: Header, names: list[str], used: set[int], origin: Origin) -> list[int]:
-    rows = [cells for _, cells in itertools.islice(split(lines, header.separator, origin, header.end), 100)]
-    rows = [cells for cells in rows if len(cells) >= len(names) and not is_comment(cells[0])]
-    return [
-        i
-        for i, name in enumerate(names)
-        if i not in used and deserves_a_look(Column(name, [cells[i] for cells in rows]))
-    ]
 
 
 def _ragged(cells: int, header: Header, where: str) -> InputError:

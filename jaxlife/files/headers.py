@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxlife.core.errors import InputError
-from jaxlife.files.columns import LABELS, is_unit, key, named, role_of, spelled, vocabulary
+from jaxlife.files.columns import LABELS, is_unit, key, layout_of, named, role_of, spelled, vocabulary
 from jaxlife.files.numerals import is_number
 from jaxlife.files.options import Options
 from jaxlife.files.records import Line, is_comment, is_rule, is_title, not_a_title, split
@@ -83,7 +83,8 @@ def _merit(
     stated = {
         i: role for role, name in options.columns.items() for i in named(names, name) if not name.isdecimal()
     }
-    roles = [stated.get(i, role) for i, role in enumerate(roles)]
+    known = {i: role for role, i in layout_of(names[:200]).items()} | stated
+    roles = [known.get(i, role) for i, role in enumerate(roles)]
     times = [i for i, role in enumerate(roles) if role in ("time", "lower")]
     if not times or len(names) < 2:
         return None
@@ -94,6 +95,8 @@ def _merit(
         return None
     widths = [len(line.cells) for line in below if any(map(is_number, line.cells))]
     if widths and separator == " " and len(names) not in widths:
+        return None
+    if separator == " " and below and set(",;|") & set("".join(names)) & set("".join(below[0].cells)):
         return None
     if widths and max(widths) < 2 and len(set(roles) - {None}) < 2:
         return None

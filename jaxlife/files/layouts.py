@@ -1,80 +1,60 @@
 """From columns with roles to a sample."""
 
-import re
+from collections.abc import Callable
 
 import numpy as np
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.sample import Rows, Sample, build_sample, unit_counts
-from jaxlife.files.columns import LABELS, key, vocabulary
-from jaxlife.files.numerals import Numbers, as_texts, read_numbers
-from jaxlife.files.options import Options, option
-from jaxlife.files.statuses import looks_like_status, mentions_censoring, read_status
-from jaxlife.files.table import Column, Table, quoted
-
-_STATUS_ROLES = ("event", "censored")
-# Words too loose to give a column its role, and too likely to let it be passed over.
-_HINTS = {
-    "removed": vocabulary("r, ri, removed, removals, withdrawn, censored, suspended, suspensions, survivors"),
-    "count": vocabulary(
-        "n, number, num, units, weight, weights, count, freq, failures, failed, events, deaths"
-    ),
-    "entry": vocabulary("start, enter, entered, entry, truncated, truncation"),
-    "upper": vocabulary("time2, stop, end"),
-    "event": vocabulary("status, event, censoring, censor, cens, outcome"),
-}
+from jaxlife.files.columns import is_last_inspection, key
+from jaxlife.files.leftovers import adopt, doubts
+from jaxlife.files.leftovers.evidence import Survey
+from jaxlife.files.numerals import Numbers, read_numbers
+from jaxlife.files.options import STATUS_ROLES, Options, option
+from jaxlife.files.statuses import FAILURE, INTERVAL, LEFT, RIGHT, read_status
+from jaxlife.files.table import Datasheet, quoted
 
 
-def deserves_a_look(column: Column) -> bool:
-    """Whether a column with no role may be meant to have one, judged by its name and first cells."""
-    cells = as_texts(Column(column.name, column.cells[:100]))
-    if key(column.name) in LABELS:
-        return mentions_censoring(cells)
-    words = set(key(column.name).split())
-    hinted = any(words & hints for hints in _HINTS.values())
-    return hinted or looks_like_status(cells) or mentions_censoring(cells)
-
-
-def as_sample(table: Table, options: Options) -> Sample:
-    """The sample that a table describes."""
-    size = len(next(iter(table.columns.values())).cells)
-    if not size:
-        raise InputError(f"{table.name} has no rows of data")
-    if not table.columns.keys() & _STATUS_ROLES:
-        options.refuse(f"{table.name}, which has no column of statuses", "failed")
-    numbers = read_numbers(
-        table, [role for role in table.columns if role not in _STATUS_ROLES], options.decimal
-    )
-    for column in table.spare:
-        _check_spare(column, table, options)
+def as_sample(sheet: Datasheet, options: Options, warn: Callable[[str], None]) -> Sample:
+    """The sample that a sheet describes. `warn` is told of the columns that may have been lost."""
+    if not sheet.size:
+        raise InputError(f"{sheet.name} has no rows of data")
+    survey = Survey(sheet, options)
+    adopt(survey)
+    numbers = read_numbers(sheet, [role for role in sheet.roles if role not in STATUS_ROLES], options.decimal)
     for role, (values, side) in numbers.items():
         if role != "time":
-            _refuse_first(table, side != 0, f"{role} has a mark of censoring, which only a time can have")
+            _refuse_first(sheet, side != 0, f"{role} has a mark of censoring, which only a time can have")
         if role in ("time", "count", "removed"):
-            _refuse_first(table, np.isnan(values), f"{role} is missing; fill it in, or delete the row")
+            _refuse_first(sheet, np.isnan(values), f"{role} is missing; fill it in, or delete the row")
+    lower, upper = (_from_times if "time" in numbers else _from_ends)(sheet, numbers, options)
 
-    if "time" in numbers:
-        lower, upper = _ends(table, numbers["time"], options)
-    else:
-        lower, upper = numbers["lower"].values, numbers["upper"].values
-        if key(table.columns["lower"].name) == "left":
-            # The columns left and right are R's, where an open end is missing on either side.
-            lower = np.where(np.isnan(lower) & np.isfinite(upper), 0.0, lower)
-        _refuse_first(table, np.isnan(lower), "lower is missing; write 0 if the unit is left-censored")
-    count = numbers["count"].values if "count" in numbers else np.ones(size)
-    entry = numbers["entry"].values if "entry" in numbers else np.zeros(size)
+    raised = list(doubts(survey, lower, upper))
+    for doubt in raised:
+        if doubt.grave:
+            raise InputError(f"{sheet.name}: {doubt.text}")
+    if not sheet.roles.keys() & STATUS_ROLES:
+        options.refuse(f"{sheet.name}, which has no column of statuses", "failed")
+
+    count = numbers["count"].values if "count" in numbers else np.ones(sheet.size)
+    entry = numbers["entry"].values if "entry" in numbers else np.zeros(sheet.size)
     rows = np.stack([lower, upper, count, np.where(np.isnan(entry), 0.0, entry)])
-
-    index = np.arange(size)
+    index = np.arange(sheet.size)
     if "removed" in numbers:
         removed = numbers["removed"].values
         whole = np.isfinite(removed) & (removed >= 0) & (removed == np.round(removed))
-        _refuse_first(table, ~whole, "removed must be a whole number of units, zero or more")
-        withdrawn = np.stack([numbers["time"].values, np.full(size, np.inf), removed, rows[3]])
+        _refuse_first(sheet, ~whole, "removed must be a whole number of units, zero or more")
+        last = np.where(np.isfinite(upper), upper, lower)
+        withdrawn = np.stack([last, np.full(sheet.size, np.inf), removed, rows[3]])
+        # A row in which none failed may stand at time 0, where no failure can.
+        rows[1, (count == 0) & (upper == 0)] = np.inf
         rows, index = np.hstack([rows, withdrawn[:, removed > 0]]), np.append(index, index[removed > 0])
     if not rows[2].any():
-        raise InputError(f"{table.name} has no units: every count is 0")
-    return build_sample(rows[0], rows[1], rows[2], rows[3], place=lambda row: table.place(int(index[row])))
+        raise InputError(f"{sheet.name} has no units: every count is 0")
+    sample = build_sample(rows[0], rows[1], rows[2], rows[3], place=lambda row: sheet.place(int(index[row])))
+    for doubt in raised:
+        warn(f"{sheet.name}: {doubt.text}")
+    return sample
 
 
 def with_survivors(sample: Sample, n: int, name: str) -> Sample:
@@ -93,54 +73,93 @@ def with_survivors(sample: Sample, n: int, name: str) -> Sample:
     return sample.replace(right=Rows(last, np.array([float(n - listed)])))  # type: ignore[arg-type]
 
 
-def _ends(table: Table, time: Numbers, options: Options) -> tuple[np.ndarray, np.ndarray]:
-    """Lower and upper ends from times, their marks and their statuses."""
-    statuses = [
-        read_status(table.columns[role], role, options.failed, role in options.columns, table.place)
-        for role in _STATUS_ROLES
-        if role in table.columns
-    ]
-    failed = statuses[0] if statuses else time.side <= 0
+def _kinds(sheet: Datasheet, options: Options) -> np.ndarray | None:
+    """What the statuses say of each row, if there are any."""
+    statuses = [read_status(sheet, role, options) for role in STATUS_ROLES if role in sheet.roles]
     if len(statuses) > 1:
-        names = " and ".join(quoted(table.columns[role].name) for role in _STATUS_ROLES)
-        _refuse_first(
-            table, failed != statuses[1], f"{names} disagree; choose one, as in {option(censored='none')}"
+        fault = f"{_names(sheet, *STATUS_ROLES)} disagree; choose one, as in {option(censored='none')}"
+        _refuse_first(sheet, statuses[0] != statuses[1], fault)
+    return statuses[0] if statuses else None
+
+
+def _from_times(
+    sheet: Datasheet, numbers: dict[str, Numbers], options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lower and upper ends from times, their marks, their statuses and any last inspections."""
+    time, side = numbers["time"]
+    kinds = _kinds(sheet, options)
+    if kinds is None:
+        kinds = np.where(side > 0, RIGHT, FAILURE)
+    censored = kinds == RIGHT
+    _refuse_first(sheet, (side != 0) & (censored != (side > 0)), "the time's mark contradicts its status")
+    if "lower" in numbers:
+        lower = numbers["lower"].values
+        fault = f"{_names(sheet, 'lower')} is later than the time; correct it, or give {option(lower='none')}"
+        _refuse_first(sheet, lower > time, fault)
+    else:
+        lower = time
+        fault = f"{_names(sheet, *STATUS_ROLES)} tells of an interval; give {option(lower='COLUMN')}"
+        _refuse_first(sheet, kinds == INTERVAL, f"{fault} for its start")
+    lower = np.select([censored, (side < 0) | (kinds == LEFT)], [time, 0.0], lower)
+    _refuse_first(sheet, np.isnan(lower), _no_lower(sheet))
+    return lower, np.where(censored, np.inf, time)
+
+
+def _from_ends(
+    sheet: Datasheet, numbers: dict[str, Numbers], options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lower and upper ends as they are written, or as a column of types says that they are meant."""
+    lower, upper = numbers["lower"].values, numbers["upper"].values
+    first, second = sheet.column("lower").name, sheet.column("upper").name
+    if (kinds := _kinds(sheet, options)) is not None:
+        status = _names(sheet, *STATUS_ROLES)
+        if key(second) == "time2" and (kinds == INTERVAL).any():
+            # R looks at time2 only in the rows of intervals, and fills the others with 1.
+            upper = np.where((kinds != INTERVAL) & ((upper == 1) | ~np.isfinite(upper)), lower, upper)
+        elif key(second) == "time2" and "upper" not in options.columns:
+            raise InputError(f"{sheet.name}: {_two_readings(first, second)}")
+        if is_last_inspection(first):
+            lower = np.where((kinds == RIGHT) & np.isfinite(upper), upper, lower)
+        spans = (lower < upper) & np.isfinite(upper)
+        fault = (
+            f"{status} says that the unit did not fail, but it has two ends; {_two_readings(first, second)}"
         )
-    _refuse_first(
-        table, (time.side != 0) & (failed == (time.side > 0)), "the time's mark contradicts its status"
+        _refuse_first(sheet, (kinds == RIGHT) & spans, f"{fault}, or pass it over with {_none(sheet)}")
+        unbounded = (kinds == FAILURE) & ~np.isfinite(upper)
+        mismatch = (
+            unbounded | ((kinds == LEFT) & spans & (lower > 0)) | ((kinds == INTERVAL) & (lower == upper))
+        )
+        fault = f"{status} contradicts the ends; correct the row, or give {_none(sheet)}"
+        _refuse_first(sheet, mismatch, fault)
+        end = np.where(np.isfinite(upper), upper, lower)
+        lower = np.select([kinds == LEFT, (kinds == RIGHT) & np.isnan(lower)], [0.0, end], lower)
+        upper = np.select([kinds == RIGHT, kinds == LEFT], [np.inf, end], upper)
+    if not key(first).startswith("lower") and not is_last_inspection(first):
+        # R, Minitab, JMP and SAS leave an open end missing on either side.
+        lower = np.where(np.isnan(lower) & np.isfinite(upper), 0.0, lower)
+    _refuse_first(sheet, np.isnan(lower), _no_lower(sheet))
+    return lower, np.where(np.isnan(upper), np.inf, upper)
+
+
+def _two_readings(first: str, second: str) -> str:
+    return (
+        f"give {option(entry=first, time=second)} if the units were watched from {quoted(first)} to "
+        f"{quoted(second)}, or {option(lower=first, time=second)} if the failures lie between the two"
     )
-    return np.where(time.side < 0, 0.0, time.values), np.where(failed, time.values, np.inf)
 
 
-def _check_spare(column: Column, table: Table, options: Options) -> None:
-    """Refuse to pass over a column that may hold the statuses, removals, counts or entries."""
-    settled = table.columns.keys() | options.ignored
-    if "lower" in table.columns or settled & set(_STATUS_ROLES):
-        settled |= {"event", "removed"}
-    if "time" in options.columns:
-        settled |= {"upper"}
-    cells = as_texts(column)
-    distinct = set(cells) - {""}
-    where, name = f"{table.name}: column {quoted(column.name)}", column.name
-    words = set(key(name).split())
-    hinted = [role for role, hints in _HINTS.items() if words & hints and role not in settled]
-    varied_flags = len(distinct) > 1 and looks_like_status(distinct)
-    suspect = varied_flags or hinted == ["event"]
-    if "event" not in settled and distinct and (suspect or mentions_censoring(distinct)):
-        raise InputError(
-            f"{where} may say which units failed; give {option(event=name)} if 1 or true marks a failure, "
-            f"{option(censored=name)} if it marks a censored time, or {option(event='none')} to pass it over"
-        )
-    form = r"\d+(\.0*)?" if hinted[:1] in (["removed"], ["count"]) else r"[\d.,]+|NA"
-    numeric = distinct and all(re.fullmatch(form, cell) for cell in distinct)
-    if hinted and numeric and (len(cells) < 3 or cells != list(map(str, range(1, len(cells) + 1)))):
-        role = hinted[0]
-        raise InputError(
-            f"{where} may be the {role} column; give {option(**{role: name})} if it is, or "
-            f"{option(**{role: 'none'})} to pass it over"
-        )
+def _none(sheet: Datasheet) -> str:
+    return option(**{role: "none" for role in STATUS_ROLES if role in sheet.roles})
 
 
-def _refuse_first(table: Table, faulty: np.ndarray, fault: str) -> None:
+def _no_lower(sheet: Datasheet) -> str:
+    return f"lower is missing; write 0 in {_names(sheet, 'lower')} if the unit is left-censored"
+
+
+def _names(sheet: Datasheet, *roles: str) -> str:
+    return " and ".join(quoted(sheet.label(sheet.roles[role])) for role in roles if role in sheet.roles)
+
+
+def _refuse_first(sheet: Datasheet, faulty: np.ndarray, fault: str) -> None:
     if faulty.any():
-        raise InputError(f"{table.place(int(faulty.argmax()))}: {fault}")
+        raise InputError(f"{sheet.place(int(faulty.argmax()))}: {fault}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxlife.core.errors import InputError
 from jaxlife.files.options import option
-from jaxlife.files.table import Column, Table, quoted
+from jaxlife.files.table import Column, Datasheet, quoted
 
 MISSING = ("", "na", "n/a", "nan", "null", "none", "-", ".", "*")
 _WORDS = (
@@ -63,15 +63,27 @@ def all_numbers(cells: list[str], decimal: str) -> bool:
     return not _FAULT[decimal].search(_joined(cells))
 
 
-def read_numbers(table: Table, roles: list[str], decimal: str | None) -> dict[str, Numbers]:
+def read_numbers(sheet: Datasheet, roles: list[str], decimal: str | None) -> dict[str, Numbers]:
     """The columns of `roles` as numbers. Their decimal mark is found from all of them, unless given."""
-    columns = {role: table.columns[role] for role in roles}
+    columns = {role: sheet.column(role) for role in roles}
     texts = {role: _joined(cells) for role, (_, cells) in columns.items() if isinstance(cells, list)}
-    mark = _decimal_mark(table, texts, decimal)
+    mark = _decimal_mark(sheet, texts, decimal)
     return {
         role: _converted(texts[role], mark) if role in texts else _unmarked(np.asarray(column.cells))
         for role, column in columns.items()
     }
+
+
+def rough_numbers(column: Column, decimal: str) -> np.ndarray | None:
+    """The numbers in a column, with NaN for its other cells, or None if most of them are words."""
+    if not isinstance(column.cells, list):
+        return None if np.isnan(column.cells).all() else column.cells
+    sample = [cell for cell in column.cells[:: len(column.cells) // 200 + 1] if cell.lower() not in MISSING]
+    if 2 * sum(map(is_number, sample)) < len(sample):
+        return None
+    mark = min((decimal, _OTHER[decimal]), key=lambda mark: len(_FAULT[mark].findall(_joined(sample))))
+    values = _converted(_FAULT[mark].sub("", _joined(column.cells)), mark).values
+    return None if np.isnan(values).all() else values
 
 
 def as_texts(column: Column) -> list[str]:
@@ -89,7 +101,7 @@ def _joined(cells: list[str]) -> str:
     return plain(text).lower()
 
 
-def _decimal_mark(table: Table, texts: dict[str, str], given: str | None) -> str:
+def _decimal_mark(sheet: Datasheet, texts: dict[str, str], given: str | None) -> str:
     def first(pattern: re.Pattern[str] | str) -> str | None:
         """The place and the content of the earliest cell that matches."""
         found = [
@@ -100,7 +112,7 @@ def _decimal_mark(table: Table, texts: dict[str, str], given: str | None) -> str
         if not found:
             return None
         index, role = min(found)
-        return f"{table.place(index)}: {role} {quoted(table.columns[role].cells[index])}"
+        return f"{sheet.place(index)}: {role} {quoted(sheet.column(role).cells[index])}"
 
     fault = first(_FAULT[given or "."])
     if fault and (nonsense := first(_FAULT[".,"])):
@@ -120,7 +132,7 @@ def _decimal_mark(table: Table, texts: dict[str, str], given: str | None) -> str
     # 1,234,567.
     doubtful = _OTHER[mark] if any(_OTHER[mark] in text for text in texts.values()) else None
     # Thousands points are likely among semicolons, and where 980 stands beside 1.200.
-    likely = table.semicolons or any("." in text and _HUNDREDS.search(text) for text in texts.values())
+    likely = sheet.semicolons or any("." in text and _HUNDREDS.search(text) for text in texts.values())
     if not doubtful and mark == "." and likely and not first(_FAULT[","]):
         doubtful = "."
     if doubtful and not first(r"[.,]\d{3}[.,]\d") and (cell := first(rf"\d[{doubtful}]\d")):

@@ -10,13 +10,12 @@ import numpy as np
 from jaxlife.core.errors import InputError
 from jaxlife.files import table as limits
 from jaxlife.files.columns import assign, role_of
-from jaxlife.files.layouts import deserves_a_look
 from jaxlife.files.numerals import is_number
 from jaxlife.files.options import ROLES, Options, option
-from jaxlife.files.table import Cells, Column, Table, check_rows, quoted
+from jaxlife.files.table import Cells, Datasheet, check_rows, quoted
 
 
-def read_object(source: Any, options: Options) -> Table:
+def read_object(source: Any, options: Options) -> Datasheet:
     """The table that a Python object holds."""
     # Whoever holds SciPy's class has imported it, so it need not be imported here.
     if isinstance(source, getattr(sys.modules.get("scipy.stats"), "CensoredData", ())):
@@ -41,7 +40,7 @@ def read_object(source: Any, options: Options) -> Table:
     return _array(source, options)
 
 
-def _array(source: Any, options: Options) -> Table:
+def _array(source: Any, options: Options) -> Datasheet:
     name = "the data"
     if not hasattr(source, "__array__"):
         check_rows(len(source) if isinstance(source, Sized) else 0, name)
@@ -63,7 +62,7 @@ def _array(source: Any, options: Options) -> Table:
     return _named_columns(name, [("", array.ravel())], options)
 
 
-def _named_columns(name: str, items: list[tuple[Any, Any]], options: Options, index: Any = None) -> Table:
+def _named_columns(name: str, items: list[tuple[Any, Any]], options: Options, index: Any = None) -> Datasheet:
     names = [str(label) for label, _ in items]
     arrays = [_as_array(values, name) for _, values in items]
     if not arrays:
@@ -84,9 +83,6 @@ def _named_columns(name: str, items: list[tuple[Any, Any]], options: Options, in
     )
     roles = {"time": 0} if only_times else assign(names, options, name)
 
-    def column(i: int) -> Column:
-        return Column(names[i] or str(i + 1), _cells(arrays[i]))
-
     def place(row: int) -> str:
         return f"{name}, row {row + 1}" + ("" if index is None else f" (index {index[row]})")
 
@@ -95,12 +91,7 @@ def _named_columns(name: str, items: list[tuple[Any, Any]], options: Options, in
             raise InputError(
                 f"{name}: {role} holds dates or durations; give numbers, in a unit of your choice"
             )
-    spare = [
-        column(i)
-        for i, array in enumerate(arrays)
-        if i not in roles.values() and deserves_a_look(Column(names[i], _cells(array[:100])))
-    ]
-    return Table(name, {role: column(i) for role, i in roles.items()}, place, tuple(spare))
+    return Datasheet(name, names, arrays[0].size, lambda i: _cells(arrays[i]), roles, place)
 
 
 def _as_array(values: Any, name: str) -> np.ndarray:
@@ -118,11 +109,12 @@ def _cells(array: np.ndarray) -> Cells:
     if array.dtype.kind in "iuf":
         return array.astype(float)
     return [
-        "" if (text := str(value).strip()) == "<NA>" or value is None else text for value in array.tolist()
+        "" if (text := str(value).strip()) in ("<NA>", "NaT") or value is None else text
+        for value in array.tolist()
     ]
 
 
-def _censored_data(data: Any) -> Table:
+def _censored_data(data: Any) -> Datasheet:
     # SciPy has no public way to get at the values.
     exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
     check_rows(len(data), "CensoredData")
@@ -137,4 +129,5 @@ def _censored_data(data: Any) -> Table:
             row -= len(values)
         raise IndexError(row)
 
-    return Table("CensoredData", {"lower": Column("lower", lower), "upper": Column("upper", upper)}, place)
+    roles = {"lower": 0, "upper": 1}
+    return Datasheet("CensoredData", list(roles), lower.size, [lower, upper].__getitem__, roles, place)

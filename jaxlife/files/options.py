@@ -6,6 +6,8 @@ from typing import Any
 from jaxlife.core.errors import InputError, unknown
 
 ROLES = ("time", "event", "censored", "removed", "lower", "upper", "count", "entry")
+STATUS_ROLES = ("event", "censored")
+PASSED_OVER = "passed over"
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "line": "\n"}
 _DECIMALS = {"point": ".", "comma": ","}
 
@@ -18,7 +20,8 @@ HELP = {
     "upper": "The column of the times by which the units had failed.",
     "count": "The column of the number of units in each row.",
     "entry": "The column of left-truncation times.",
-    "failed": "The status that means failure, or several with commas between; all others are censored.",
+    "failed": "The statuses that mean failure, with commas between, or 'filled' or 'blank'; all others are "
+    "censored.",
     "n": "The number of units on test; those not listed are censored at the last failure (type II).",
     "decimal": "The decimal mark: point or comma.",
     "separator": "What parts the cells: comma, semicolon, tab, space, bar, line or one character.",
@@ -91,7 +94,7 @@ def _statuses(failed: Any) -> tuple[str, ...]:
     values = failed if isinstance(failed, list | tuple | set) else str(failed).split(",")
     statuses = tuple(str(value).strip() for value in values)
     if not statuses or not all(statuses):
-        raise InputError(f"the option failed needs the status that means failure, as in {option(failed=2)}")
+        raise InputError(f"the option failed is empty; name what means failure: {option(failed='STATUS')}")
     return statuses
 
 

@@ -12,7 +12,7 @@ from jaxlife.files.columns import assign, is_unit, key, role_of
 from jaxlife.files.numerals import all_numbers, is_number, plain
 from jaxlife.files.options import ROLES, Options, option
 from jaxlife.files.records import DECORATIONS, is_comment, is_rule, is_title, not_a_title
-from jaxlife.files.table import Column, Origin, Table, check_rows, quoted
+from jaxlife.files.table import Datasheet, Origin, check_rows, quoted
 
 # Each is applied to the whole list, and keeps its line ends.
 _TIDYING = [
@@ -28,7 +28,7 @@ _TIGHT = r"[^\s;,]+"
 _WIDEST_TABLE = 4
 
 
-def read_list(lines: list[str], origin: Origin, options: Options) -> Table:
+def read_list(lines: list[str], origin: Origin, options: Options) -> Datasheet:
     """Every number in `lines`, as one column of times."""
     lines = [
         "" if line.lstrip()[:1] in DECORATIONS and (is_comment(line) or is_rule(line)) else line
@@ -64,10 +64,9 @@ def read_list(lines: list[str], origin: Origin, options: Options) -> Table:
             f"times; add a header such as time,event, number the columns, as in {option(time=1, event=2)}, "
             f"or give {option(time='all')} if every number is a time"
         )
-    column = Column("time", list(itertools.chain.from_iterable(rows)))
-    return Table(
-        origin.name, {"time": column}, lambda index: origin.at(numbers[index]), semicolons=";" in text
-    )
+    cells, name = list(itertools.chain.from_iterable(rows)), title.strip(' \t,;|"') * _names_times(title)
+    place = lambda index: origin.at(int(numbers[index]))
+    return Datasheet(origin.name, [name], len(cells), lambda _: cells, {"time": 0}, place, ";" in text)
 
 
 def _cell_pattern(

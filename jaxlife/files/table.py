@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxlife.core.errors import InputError
+from jaxlife.files.options import PASSED_OVER
 
 MAX_ROWS = 5_000_000
 
@@ -32,18 +33,39 @@ class Column(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
-    """Columns by their role. `place` names a row, by index, in an error.
+class Datasheet:
+    """Columns of `size` rows. `cells` gives a column by its index, and `place` names a row in an error.
 
-    `spare` holds columns with no role that might have been meant to have one. `semicolons` says that they
-    parted the cells, as they do where a point can mark thousands.
+    `names` are empty where there is no header. `roles` holds the index of the column that has each role.
+    `semicolons` says that they parted the cells, as they do where a point can mark thousands.
     """
 
     name: str
-    columns: dict[str, Column]
+    names: list[str]
+    size: int
+    cells: Callable[[int], Cells]
+    roles: dict[str, int]
     place: Place
-    spare: tuple[Column, ...] = ()
     semicolons: bool = False
+
+    def label(self, index: int) -> str:
+        """What an option calls a column: its name, or else its number."""
+        return self.names[index] or str(index + 1)
+
+    def column(self, which: str | int) -> Column:
+        """The column with this role or this index."""
+        index = self.roles[which] if isinstance(which, str) else which
+        return Column(self.label(index), self.cells(index))
+
+    def uses(self) -> dict[str, str]:
+        """The role of each column, or "passed over". A bare list of times has no columns to tell of."""
+        roles = {index: role for role, index in self.roles.items()}
+        uses: dict[str, str] = {}
+        for index, name in enumerate(self.names if self.names != [""] else []):
+            if name or index in roles or any(cell != "" for cell in self.cells(index)):
+                label = f"{name} (column {index + 1})" if name in uses else name or f"column {index + 1}"
+                uses[label] = roles.get(index, PASSED_OVER)
+        return uses
 
 
 def check_rows(rows: int, name: str) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from jaxlife.files.options import PASSED_OVER
 from jaxlife.report.records import records
 from jaxlife.report.rounding import fixed, rounded
 from jaxlife.report.table import Cell, Table
@@ -13,7 +14,6 @@ Row = Mapping[str, Any]
 CRITERIA = {"log_likelihood": "log-likelihood", "aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 _DISTANCES = {"ks": "KS", "cvm": "CvM", "ad": "AD"}
 _CENSORED = ("right_censored", "left_censored", "interval_censored")
-_PASSED_OVER = "passed over"
 
 
 def _units(attrs: Row) -> str:
@@ -33,8 +33,8 @@ def _facts(attrs: Row) -> dict[str, str]:
     roles = attrs.get("columns", {})
     facts = {
         "data": attrs.get("data"),
-        "columns": ", ".join(f"{name} as {role}" for name, role in roles.items() if role != _PASSED_OVER),
-        _PASSED_OVER: ", ".join(name for name, role in roles.items() if role == _PASSED_OVER),
+        "columns": ", ".join(f"{name} as {role}" for name, role in roles.items() if role != PASSED_OVER),
+        PASSED_OVER: ", ".join(name for name, role in roles.items() if role == PASSED_OVER),
         "units": _units(attrs) if "failed" in attrs else None,
         "fixed": _spelled(attrs.get("fixed"), "="),
         "priors": _spelled(attrs.get("priors"), "~"),

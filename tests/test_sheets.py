@@ -1,5 +1,6 @@
 """No column that matters is lost: a sheet is read right, or refused by the column and the option."""
 
+import contextlib
 import io
 import json
 import re
@@ -8,6 +9,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import jaxlife as jl
 from jaxlife.cli import main
@@ -95,6 +98,7 @@ def test_statuses_in_plain_words_are_read(name, yes, no):
         ("Remarks", "", "test stopped; no failure"),
         ("Seal", "leaking", "OK"),
         ("Check", "P", "F"),
+        ("X-ray result", "fail", "pass"),
         ("Kaputt", "ja", "nein"),
         ("Unit replaced", "Y", "N"),
         ("Zensiert", 0, 1),
@@ -205,6 +209,7 @@ PLAIN = [(lower, upper, 1, 0) for lower, upper, *_ in LATE]
         ("time,time2,event / 50,NA,2 / 50,80,3 / 70,NA,1 / 90,NA,0", SINGLY),
         ("time,status / 50,left censored / 70,failed", [SINGLY[0], SINGLY[2]]),
         ("id,tstart,tstop,status / 1,2,5,1 / 2,0,7,0 / 3,6,9,1", LATE),
+        ("enter,exit,event / -,-,- / 2,5,1 / 0,7,0 / 6,9,1", LATE),
         ("start stop event / 2 5 1 / 0 7 0 / 6 9 1", LATE),
         ("studytime,died,_st,_d,_t,_t0 / 50,1,1,1,5,2 / 70,0,1,0,7,0 / 90,1,1,1,9,6", LATE),
         (
@@ -263,6 +268,7 @@ def test_layouts_with_two_readings(sheet, named, options, rows):
         ("time,status / 1,wear / 2,censored / 3,", {"failed": "wear"}, 'line 4: "status" is empty'),
         ("Last inspected,time / 0,5 / 9,7 / 3,8", {}, 'line 3: "Last inspected" is later'),
         ("_t0,_t,_d,_st / 0,83,1,1 / 3,50,0,0", {}, '"_st" is 0'),
+        ("days,died,_t,_t0 / 730,1,2,1 / 365,0,1,0", {"time": "days"}, '"_t0"'),
         ("time,status / 5,removed / 9,in service", {}, "--failed STATUS"),
         ("lower,upper,Art / 5,5,rechts / 3,7,Intervall", {}, '"Art"'),
         ("Vorher,Hours / 0,500 / 500,1000 / 1000,2000", {}, "--lower Vorher"),
@@ -315,6 +321,23 @@ def test_python_warns_of_a_column_that_could_matter(cells, role):
     with pytest.warns(UserWarning, match=f'"Q7".*--{role} Q7') as caught:
         assert read(frame) == truth(failed=[True] * 8)
     assert caught[0].filename == __file__
+
+
+NAMES = (
+    "time,lower,upper,status,Failed,Survived,censored,removed,count,entry,exit,start,stop,time2,t0,"
+    "Last inspected,Result,Mode,Type,Pumps,No.,Notes,Q7,"
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(NAMES.split(",")), max_size=4, unique=True), st.integers(1, 6), st.data())
+def test_any_sheet_gives_a_sample_or_an_input_error(names, size, data):
+    kinds = ["0 1", "0 1 2 3 40", "0 5 12.5 300 inf -1 NA 1e308", "F S", "Left Right Interval wear NA"]
+    cells = lambda kind: data.draw(st.lists(st.sampled_from(kind.split()), min_size=size, max_size=size))
+    sheet = {name: cells(data.draw(st.sampled_from(kinds))) for name in names}
+    sheet |= {} if "upper" in names else {"Hours": cells("0 5 40 300 300 inf")}
+    with warnings.catch_warnings(action="ignore", category=UserWarning), contextlib.suppress(jl.InputError):
+        assert jl.read(sheet).n >= 1
 
 
 def test_units_censored_at_time_zero_are_counted_and_change_no_estimate():

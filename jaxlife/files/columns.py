@@ -40,7 +40,7 @@ _NAMES = {
 _TIMES = {"time", "lower", "upper"}
 _ROLE_OF = {name: role for role, names in _NAMES.items() for name in names}
 _TIME_WORDS = UNITS | vocabulary("time, times, lifetime, lifetimes, life, duration, ttf, futime")
-_SHORT_TIME_NAMES = vocabulary("t, ti, t i, exit, exit age, age at exit, tstop, t stop")
+_SHORT_TIME_NAMES = vocabulary("t, ti, t i, exit, exit age, age exit, age at exit, tstop, t stop")
 # These name covariates as often as times, so they count only where no other column could be the time.
 _VAGUE_TIME_NAMES = vocabulary("x, xi, x i, age, value, data")
 LABELS = vocabulary(
@@ -60,7 +60,7 @@ _LAYOUTS = [
     ({"lower": "left time", "upper": "right time"}, None),
 ]
 _WHEN = rf"(?:time|age|{'|'.join(sorted(UNITS))})"
-_ENTRY = re.compile(rf"t ?start|time ?0|t entry|{_WHEN} (?:at |of )?entry|left trunc\w*(?: {_WHEN})?")
+_ENTRY = re.compile(rf"t ?start|time ?0|t entry|enter|{_WHEN} (?:at |of )?entry|left trunc\w*(?: {_WHEN})?")
 _LAST_INSPECTION = re.compile(
     rf"(?:{_WHEN} )?last (?:inspect(?:ed|ion)|(?:(?:seen|known) )?(?:ok|good|working))(?: {_WHEN})?"
 )

@@ -127,9 +127,9 @@ def _is_name_and_unit(text: str) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    """Whether a line below the header only gives the units of the columns."""
+    """Whether a line below the header only gives the units of the columns, or dashes for none."""
     filled = [cell for cell in cells if cell not in ("", "-")]
-    return bool(filled) and all(map(is_unit, filled)) and not is_comment(cells[0])
+    return any(cells) and all(map(is_unit, filled)) and not is_comment(cells[0])
 
 
 def _is_row(cells: list[str], names: list[str]) -> bool:

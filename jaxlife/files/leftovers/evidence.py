@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxlife.core.sample import MAX_COUNT
 from jaxlife.files.columns import key
 from jaxlife.files.leftovers import hints
 from jaxlife.files.numerals import as_texts, rough_numbers
@@ -57,8 +58,10 @@ class Evidence:
     @cached_property
     def counts(self) -> np.ndarray | None:
         """The values, with 0 where one is missing, if they could be numbers of units."""
-        values = None if self.values is None else np.nan_to_num(self.values, posinf=-1)
-        return values if values is not None and (values == np.abs(np.round(values))).all() else None
+        if self.values is None:
+            return None
+        values = np.nan_to_num(self.values)
+        return values if (values == np.clip(np.round(values), 0, MAX_COUNT)).all() else None
 
     @cached_property
     def codes(self) -> dict[str, str]:

@@ -43,7 +43,7 @@ COUNT = _any(
     "(lot|batch|sample|group|cohort) size, *anzahl, menge, stuck*, haufigkeit, nombre, effectif*, cantidad, "
     "frecuencia, quantidade, aantal, antal, количество, число, *数量, *台数, *個数"
 )
-FILLER = _any("of, in, the, on, at, test")
+FILLER = _any("of, in, the, on, at, test, final")
 ENTRY = _any(
     "start, tstart, t0, time0, begin*, enter, entered, entry, trunc*, eintritt*, debut, entree, inicio, "
     "entrada, ingresso"

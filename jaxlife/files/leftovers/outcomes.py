@@ -28,7 +28,9 @@ def is_status(column: Evidence, survey: Survey) -> bool:
     if codes == _HANDS and "upper" in survey.roles:
         typed = column.says(hints.STATUS, hints.KIND) and not column.familiar
     spelt_out = codes & SURVIVED - {"removed"} and not column.says(hints.LABEL)
-    return bool(typed or (codes & FAILED and (spelt_out or column.says(hints.STATUS))))
+    # "X-ray result" may be another test's.
+    named = column.says(hints.STATUS) and column.says_only(hints.STATUS, hints.KIND, hints.LABEL, hints.MODE)
+    return bool(typed or (codes & FAILED and (spelt_out or named)))
 
 
 def check_selection(survey: Survey) -> None:
@@ -99,7 +101,7 @@ def _suggests_status(column: Evidence, time: np.ndarray) -> bool | None:
     if any(map(_SURVIVOR_IN_PROSE.search, levels)):
         return True
     if not levels or (levels <= FAILED and not blanks):
-        return False if mode and not levels else None
+        return False if column.says(hints.MODE, hints.STATUS) and not levels else None
     if column.says(hints.STATUS) and coded and (words or len(levels) <= FEW) and not column.measured:
         return varied or not words or bool(levels & (CENSORED | FLAGS)) or None
     if not varied:

@@ -23,6 +23,9 @@ def role_beside_time(column: Evidence, survey: Survey) -> str | None:
         return None
     if time is None or time.values is None or column.values is None:
         return None
+    # Stata's _t0 is on the scale of its _t.
+    if any(other.name == "_t" and other.texts() != time.texts() for other in survey.spare):
+        return None
     later = column.values > time.values
     if is_last_inspection(column.name):
         return "lower" if later.mean() < 0.5 else None
@@ -48,7 +51,8 @@ def span_doubt(survey: Survey, time: np.ndarray) -> Doubt | None:
             ratio = np.nan_to_num((end - start) / time)
             unit = np.median(ratio) if time.size > 4 and np.ptp(start) > 0 else 1.0
             spans = unit > 0 and (abs(ratio / unit - 1) <= 0.02).mean() > 0.8 and (start > 0.05 * end).any()
-        exits = entry and last.says(hints.EXIT) and not timed.says(hints.EXIT) and (end >= start).all()
+        exits = entry and last.says(hints.EXIT) and (last.says(hints.TIME) or not last.familiar)
+        exits = exits and not timed.says(hints.EXIT) and (end >= start).all()
         if (spans or exits) and start.any() and (end != time).any():
             calendar = start.min() > 1900 or re.search("install|fitted", first.key)
             chosen = survey.stated("time") and survey.stated("entry")

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.numerics.threads import cores
+from jaxlife.numerics.compiler.threads import cores
 
 # B depends on these: NumPy's exponentials and logarithms are much faster with the first.
 _VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2"}

@@ -4,15 +4,35 @@ Importing jaxlife switches JAX to float64. Its parts load on first use, so that 
 once.
 """
 
+import copy
 import importlib
-import os
 import sys
 from typing import Any
+
+
+class _Float64:
+    """Switches JAX to float64 once it is imported. An environment variable would reach child processes."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name != "jax":
+            return None
+        others = (finder.find_spec(name, path, target) for finder in sys.meta_path if finder is not self)
+        spec: Any = next(filter(None, others), None)
+        if spec is not None:
+            spec.loader = copy.copy(loader := spec.loader)
+
+            def exec_module(module: Any) -> None:
+                loader.exec_module(module)
+                module.config.update("jax_enable_x64", True)
+
+            spec.loader.exec_module = exec_module
+        return spec
+
 
 if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)
 else:
-    os.environ["JAX_ENABLE_X64"] = "1"
+    sys.meta_path.insert(0, _Float64())
 
 __version__ = "0.1.0"
 
@@ -34,22 +54,23 @@ _HOMES = {
     "Status": "core.status",
     "compare": "analysis.comparison",
     "conjugate": "inference.bayes.conjugate",
+    "custom_model": "models.custom",
     "distances": "analysis.goodness",
     "existence": "inference.bayes.probe.existence",
-    "expected_information": "inference.classical.information",
+    "expected_information": "models.model",
     "fit": "analysis.fitting",
     "gibbs": "inference.bayes.sampling.gibbs",
     "goodness_of_fit": "analysis.goodness",
     "lindley": "inference.bayes.lindley",
     "load_run": "study",
-    "mle": "inference.classical.mle",
+    "mle": "inference.classical.fit",
     "nuts": "inference.bayes.sampling.nuts",
     "profile_likelihood": "inference.classical.profile",
     "quadrature": "inference.bayes.quadrature.trapezoid",
     "read": "files.data",
     "replay": "study",
     "run_study": "study",
-    "spacings": "inference.classical.spacings",
+    "spacings": "inference.classical.fit",
     "tierney_kadane": "inference.bayes.tierney_kadane",
 }
 __all__ = sorted([*_MODULES, *_HOMES])

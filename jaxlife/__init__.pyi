@@ -27,11 +27,12 @@ from jaxlife.inference.bayes.sampling.gibbs import gibbs as gibbs
 from jaxlife.inference.bayes.sampling.nuts import nuts as nuts
 from jaxlife.inference.bayes.tierney_kadane import tierney_kadane as tierney_kadane
 from jaxlife.inference.classical.fit import Fit as Fit
-from jaxlife.inference.classical.information import expected_information as expected_information
-from jaxlife.inference.classical.mle import mle as mle
+from jaxlife.inference.classical.fit import mle as mle
+from jaxlife.inference.classical.fit import spacings as spacings
 from jaxlife.inference.classical.profile import profile_likelihood as profile_likelihood
-from jaxlife.inference.classical.spacings import spacings as spacings
+from jaxlife.models.custom import custom_model as custom_model
 from jaxlife.models.model import Model as Model
+from jaxlife.models.model import expected_information as expected_information
 from jaxlife.report import plots as plots
 from jaxlife.study import load_run as load_run
 from jaxlife.study import replay as replay

@@ -7,14 +7,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
-import jax.numpy as jnp
+import jax
 from jax import Array
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.moments import Moment
 from jaxlife.core.pointwise import Pointwise
-from jaxlife.core.spelling import number, parse, spell, traced
+from jaxlife.core.spelling import number, parse, spell
 from jaxlife.core.status import Estimate, Status
+from jaxlife.numerics.arrays import tracing, xp
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.elementary import expm1, log, log1p
 from jaxlife.numerics.records import Record, static
 from jaxlife.numerics.roots import find_root
@@ -95,7 +97,7 @@ class _Absolute(Loss):
     name, needs_distribution = "absolute", True
 
     def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
-        return jnp.abs(d - g)
+        return xp.abs(d - g)
 
     def rule(self, belief: Belief) -> Estimate:
         return belief.median()
@@ -108,7 +110,7 @@ class _Relative(Loss):
         return (d / g - 1) ** 2
 
     def rule(self, belief: Belief) -> Estimate:
-        return _from(lambda first, second: jnp.exp(first - second), *map(belief.log_moment, self.moments()))
+        return _from(lambda first, second: xp.exp(first - second), *map(belief.log_moment, self.moments()))
 
     def moments(self, d: Any = None) -> tuple[Moment, ...]:
         return Moment(power=-1.0), Moment(power=-2.0)
@@ -137,19 +139,19 @@ class _ModifiedLinex(Loss):
 
     def rule(self, belief: Belief) -> Estimate:
         inverse = belief.log_moment(Moment(power=-1.0))
-        tilted = lambda log_d: belief.log_moment(self.moments(jnp.exp(log_d))[1])
+        tilted = lambda log_d: belief.log_moment(self.moments(xp.exp(log_d))[1])
         # (ln E[exp(c·d/g) / g] − ln E[1/g]) / c rises with d, and is 1 at the estimate.
         excess = lambda log_moment: log((log_moment - inverse.value) / self.c)
-        start = jnp.where(inverse.status.has_value, -inverse.value, 0.0)
+        start = xp.where(inverse.status.has_value, -inverse.value, 0.0)
 
         def residual(log_d: Array) -> tuple[Array, None]:
             value = excess(tilted(log_d).value)
-            return jnp.where(inverse.status.has_value, jnp.where(jnp.isnan(value), jnp.inf, value), 0.0), None
+            return xp.where(inverse.status.has_value, xp.where(xp.isnan(value), xp.inf, value), 0.0), None
 
         root = find_root(residual, start, reach=0.1, tolerance=1e-7, max_steps=20, edge=0.02)
         at_root = tilted(root.x)
-        missed = Status.when(~(jnp.abs(excess(at_root.value)) < 1e-5), "invalid")
-        return Estimate.of(jnp.exp(root.x), inverse.status | at_root.status | missed)
+        missed = Status.when(~(xp.abs(excess(at_root.value)) < 1e-5), "invalid")
+        return Estimate.of(xp.exp(root.x), inverse.status | at_root.status | missed)
 
     def moments(self, d: Array) -> tuple[Moment, ...]:
         return Moment(power=-1.0), Moment(power=-1.0, inverse=self.c * d)
@@ -164,7 +166,7 @@ class _Precautionary(Loss):
 
     def rule(self, belief: Belief) -> Estimate:
         return _from(
-            lambda upper, lower: jnp.exp((upper - lower) / 2), *map(belief.log_moment, self.moments())
+            lambda upper, lower: xp.exp((upper - lower) / 2), *map(belief.log_moment, self.moments())
         )
 
     def moments(self, d: Any = None) -> tuple[Moment, ...]:
@@ -179,9 +181,7 @@ class _Entropy(Loss):
         return _linex(self.q * log(d / g))
 
     def rule(self, belief: Belief) -> Estimate:
-        return _from(
-            lambda log_moment: jnp.exp(-log_moment / self.q), *map(belief.log_moment, self.moments())
-        )
+        return _from(lambda log_moment: xp.exp(-log_moment / self.q), *map(belief.log_moment, self.moments()))
 
     def moments(self, d: Any = None) -> tuple[Moment, ...]:
         return (Moment(power=-self.q),)
@@ -216,7 +216,7 @@ class _BalancedLinex(Loss):
             return (
                 -(
                     log_moment
-                    + jnp.where(jnp.abs(gap) < 1, close, jnp.logaddexp(log(self.w) + gap, log1p(-self.w)))
+                    + xp.where(xp.abs(gap) < 1, close, xp.logaddexp(log(self.w) + gap, log1p(-self.w)))
                 )
                 / self.c
             )
@@ -234,16 +234,21 @@ class _LogLoss:
     function: Callable[[Array, Array], Array]
 
     def __call__(self, g: Array, d: Array) -> Array:
-        return log1p(jnp.abs(self.function(d, g)))
+        return log1p(xp.abs(_own_loss(d, g, function=self.function)))
+
+
+@program("a loss")
+def _own_loss(d: Array, g: Array, *, function: Callable[[Array, Array], Array]) -> Array:
+    return function(d, g)
 
 
 class _Custom(Loss):
     needs_distribution = True
     title: str = static()
-    function: Callable[[Array, Array], Array] = static()
+    function: Pointwise = static()
 
     def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
-        return self.function(d, g)
+        return _own_loss(d, g, function=self.function)
 
     def rule(self, belief: Belief) -> Estimate:
         return belief.minimiser(self.function)
@@ -346,9 +351,10 @@ def custom(name: str, function: Callable[[Array, Array], Array]) -> Loss:
     >>> jl.losses.custom("squared_log", lambda d, g: jnp.log(d / g) ** 2)
     squared_log
     """
-    function = Pointwise(f"the loss {name}", function)
-    traced(function.part, function, 1.0, 1.0)
-    return _Custom(name, function)
+    own = Pointwise(f"the loss {name}", function, (None, None))
+    own.watch()
+    jax.eval_shape(own, 1.0, 1.0)
+    return _Custom(name, own)
 
 
 BUILT_IN: dict[str, Callable[..., Loss]] = {name: globals()[name] for name in __all__ if name != "custom"}
@@ -356,6 +362,8 @@ BUILT_IN: dict[str, Callable[..., Loss]] = {name: globals()[name] for name in __
 
 def as_loss(loss: Any) -> Loss:
     """A loss from its spelling, or from a function of the estimate and the target."""
+    if isinstance(loss, _Custom) and not tracing():
+        loss.function.watch()
     if isinstance(loss, Loss):
         return loss
     if isinstance(loss, str):

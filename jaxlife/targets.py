@@ -9,54 +9,109 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.core.errors import InputError, unknown
-from jaxlife.core.pointwise import Pointwise, in_order
+from jaxlife.core.errors import InputError
+from jaxlife.core.lifetime import Time
+from jaxlife.core.model import BaseModel, Source
+from jaxlife.core.moments import Moment
+from jaxlife.core.pointwise import of_parameters
+from jaxlife.core.ranges import POSITIVE, UNIT, Params, Range
 from jaxlife.core.spelling import number, parse, spell
-from jaxlife.families.family import Family, Params, Time
-from jaxlife.models.model import Model, check_function
-from jaxlife.numerics.elementary import as_float, log, log1p, log_minus_log
+from jaxlife.numerics.arrays import as_float, tracing, xp
+from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.elementary import log, log1mexp, log1p, log_minus_log
 from jaxlife.numerics.records import Record, static
 
 __all__ = ["cumulative_hazard", "custom", "hazard", "mean", "quantile", "reliability"]
 
-RANGES = {"real": (-np.inf, np.inf), "positive": (0.0, np.inf), "probability": (0.0, 1.0)}
 # The nearest spelling to "median" is "mean", which would be bad advice.
 _QUANTILES = {"median": 0.5, **{f"b{percent}": percent / 100 for percent in (1, 5, 10, 50)}}
 
 
 class Target(Record):
-    """A function g of the parameters.
+    """A function g of the parameters, once `as_target` has bound it to a model.
 
-    `rule` gives ln g if `logged`, else g; it broadcasts over parameters.
+    `rule(source, params, argument)` gives ln g if `logged`, else g; it broadcasts over parameters.
     """
 
     name: str = static()
-    rule: Callable[[Family, Params, Any], Array] = static()
-    range: str = static()
+    rule: Callable[[Any, Params, Any], Array] = static()
+    range: Range = static()
     logged: bool = static()
     argument: Any = None
+    # Whether it is continuous in the parameters, and so bounded on a closed box of them.
+    continuous: bool = static(default=True)
+    # Whether +inf may be its true value, rather than an overflow.
+    may_be_infinite: bool = static(default=False)
+    source: Source | None = static(default=None)
 
-    def value(self, family: Family, params: Params) -> Array:
-        value = self.rule(family, params, self.argument)
-        return jnp.exp(value) if self.logged else value
+    def __call__(self, params: Params) -> Array:
+        value = self.raw(params)
+        return xp.exp(value) if self.logged else value
 
-    def log_value(self, family: Family, params: Params) -> Array:
-        value = self.rule(family, params, self.argument)
-        return value if self.logged else log(value)
+    def value(self, family: Any, params: Params) -> Array:
+        """g for a family, without a model."""
+        return self.bound(family)(params)
+
+    def log_value(self, family: Any, params: Params) -> Array:
+        return self.bound(family).with_log(params)[1]
+
+    def bound(self, source: Source) -> "Target":
+        if self.is_parameter or self.source == source:
+            return self
+        if isinstance(self.rule, _OfParameters):
+            own = of_parameters(f"the target {self}", self.rule.function, source)
+            return self.replace(rule=_OfParameters(own), source=source)
+        source.lifetime(f"the target {self}")
+        return self.replace(source=source)
+
+    def raw(self, params: Params) -> Array:
+        """What the rule gives. A parameter needs no program."""
+        if tracing() or self.is_parameter:
+            return self.rule(self.source, params, self.argument)
+        return _compiled_rule(self, dict(params))
+
+    def with_log(self, params: Params) -> tuple[Array, Array]:
+        """g and ln|g|."""
+        value = self.raw(params)
+        if self.logged:
+            return xp.exp(value), value
+        return value, log(xp.abs(value) if self.range.signed else value)
+
+    def unbounded(self, params: Params) -> Array:
+        """g on the scale that has no ends: itself, its logarithm or its logit."""
+        value = self.raw(params)
+        if not self.logged:
+            return self.range.straightened(value)
+        return value - log1mexp(value) if self.range == UNIT else value
 
     @property
     def is_parameter(self) -> bool:
         return isinstance(self.rule, _Parameter)
 
-    def allows(self, value: Array) -> Array:
-        """Whether `value` lies in the target's range, give or take rounding."""
-        low, high = RANGES[self.range]
-        return (value >= low) & (value <= high * (1 + 1e-12))
-
     def __repr__(self) -> str:
         if isinstance(self.rule, _Parameter):
             return self.rule.names[int(self.argument)] if isinstance(self.argument, int) else self.name
         return spell(self.name, *([] if self.argument is None else [self.argument]))
+
+
+@program("a target")
+def _compiled_rule(target: Target, params: Params) -> Array:
+    return target.raw(params)
+
+
+class Tilt(Record):
+    """ln h(g) as a function of the parameters."""
+
+    target: Target
+    moment: Moment
+
+    def __call__(self, params: Params) -> Array:
+        return self.moment.log_value(*self.target.with_log(params))
+
+    @classmethod
+    def shared(cls, target: Target, moment: Moment) -> "Tilt":
+        """The tilt, in a form in which one program serves every loss."""
+        return cls(target, moment if tracing() else moment.dense)
 
 
 @dataclass(frozen=True)
@@ -65,23 +120,24 @@ class _Parameter:
 
     names: tuple[str, ...]
 
-    def __call__(self, family: Family, params: Params, index: Any) -> Array:
-        value = params[self.names[0]]
+    def __call__(self, _: None, params: Params, index: Any) -> Array:
+        value = as_float(params[self.names[0]])
         for position, name in enumerate(self.names[1:], 1):
-            value = jnp.where(index == position, params[name], value)
+            value = xp.where(index == position, params[name], value)
         return value
 
 
-def _parameter(model: Model, name: str) -> Target:
+def _parameter(model: BaseModel, name: str) -> Target:
     if name in model.fixed:
         raise InputError(f"the target {name} is fixed; drop it from the targets, or leave it free")
-    real = name in model.family.real
-    alike = tuple(other for other in model.free if (other in model.family.real) == real)
-    return Target("parameter", _Parameter(alike), "real" if real else "positive", False, alike.index(name))
+    ranges = model.source.ranges
+    alike = tuple(other for other in model.free if ranges[other] == ranges[name])
+    return Target("parameter", _Parameter(alike), ranges[name], False, alike.index(name))
 
 
-def _log_reliability(family: Family, params: Params, time: Any) -> Array:
-    return family.form.log_sf(Time.of(time), params)
+def _log_reliability(source: Source, params: Params, time: Any) -> Array:
+    log_sf = source.lifetime("reliability").log_sf(Time.of(jnp.where(time == 0, 1.0, time)), params)
+    return jnp.where(time == 0, 0.0, log_sf)
 
 
 def reliability(t: float) -> Target:
@@ -91,13 +147,11 @@ def reliability(t: float) -> Target:
     >>> print(f"{fit.estimate(jl.targets.reliability(2.0)).value:.6f}")
     0.367879
     """
-    return Target(
-        "reliability", _log_reliability, "probability", True, number("reliability", "t", t, "positive")
-    )
+    return Target("reliability", _log_reliability, UNIT, True, number("reliability", "t", t, "zero or more"))
 
 
-def _log_hazard(family: Family, params: Params, time: Any) -> Array:
-    return family.form.log_hazard(Time.of(time), params)
+def _log_hazard(source: Source, params: Params, time: Any) -> Array:
+    return source.lifetime("hazard").log_hazard(Time.of(time), params)
 
 
 def hazard(t: float) -> Target:
@@ -106,13 +160,12 @@ def hazard(t: float) -> Target:
     >>> jl.targets.hazard(50)
     hazard(50)
     """
-    return Target("hazard", _log_hazard, "positive", True, number("hazard", "t", t, "positive"))
+    return Target("hazard", _log_hazard, POSITIVE, True, number("hazard", "t", t, "positive"))
 
 
-def _log_cumulative_hazard(family: Family, params: Params, time: Any) -> Array:
-    return log_minus_log(
-        family.form.log_sf(Time.of(time), params), family.form.log_cdf(Time.of(time), params)
-    )
+def _log_cumulative_hazard(source: Source, params: Params, time: Any) -> Array:
+    form, at = source.lifetime("cumulative_hazard"), Time.of(jnp.where(time == 0, 1.0, time))
+    return jnp.where(time == 0, -jnp.inf, log_minus_log(form.log_sf(at, params), form.log_cdf(at, params)))
 
 
 def cumulative_hazard(t: float) -> Target:
@@ -121,12 +174,12 @@ def cumulative_hazard(t: float) -> Target:
     >>> jl.targets.cumulative_hazard(0.5)
     cumulative_hazard(0.5)
     """
-    t = number("cumulative_hazard", "t", t, "positive")
-    return Target("cumulative_hazard", _log_cumulative_hazard, "positive", True, t)
+    t = number("cumulative_hazard", "t", t, "zero or more")
+    return Target("cumulative_hazard", _log_cumulative_hazard, POSITIVE, True, t)
 
 
-def _quantile(family: Family, params: Params, p: Any) -> Array:
-    return family.form.quantile(log(p), log1p(-as_float(p)), params)
+def _quantile(source: Source, params: Params, p: Any) -> Array:
+    return source.lifetime("quantile").quantile(log(p), log1p(-as_float(p)), params)
 
 
 def quantile(p: float) -> Target:
@@ -135,18 +188,19 @@ def quantile(p: float) -> Target:
     >>> jl.targets.quantile(0.1)
     quantile(0.1)
     """
-    return Target("quantile", _quantile, "positive", False, number("quantile", "p", p, "between 0 and 1"))
+    return Target("quantile", _quantile, POSITIVE, False, number("quantile", "p", p, "between 0 and 1"))
 
 
-def _log_mean(family: Family, params: Params, _: None) -> Array:
-    if family.form.log_mean is not None:
-        return family.form.log_mean(params)
+def _log_mean(source: Source, params: Params, _: None) -> Array:
+    form = source.lifetime("mean")
+    if form.log_mean is not None:
+        return form.log_mean(params)
     # ∫ quantile(p) dp by the tanh-sinh rule, out to 1 − p = 1e-275.
     spacing = 1 / 10
     nodes = np.arange(-3.6, 6.05, spacing)
     log_p, log_q = -np.logaddexp(0, -np.pi * np.sinh(nodes)), -np.logaddexp(0, np.pi * np.sinh(nodes))
     across = {name: as_float(value)[..., None] for name, value in params.items()}
-    times = family.form.quantile(jnp.asarray(log_p), jnp.asarray(log_q), across)
+    times = form.quantile(jnp.asarray(log_p), jnp.asarray(log_q), across)
     known = jnp.isfinite(times)
     terms = jnp.where(known, times, 0.0) * np.exp(log_p + log_q) * (np.pi * np.cosh(nodes) * spacing)
     index = np.arange(len(nodes))
@@ -163,53 +217,50 @@ def mean() -> Target:
     >>> print(f"{fit.estimate(jl.targets.mean()).value:.4f}")
     2.0000
     """
-    return Target("mean", _log_mean, "positive", True)
+    return Target("mean", _log_mean, POSITIVE, True, continuous=False, may_be_infinite=True)
 
 
 @dataclass(frozen=True)
 class _OfParameters:
     function: Callable[[Params], Any]
 
-    def __call__(self, family: Family, params: Params, _: None) -> Array:
-        return Pointwise("the target", self.function)(in_order(params, family.parameters))
+    def __call__(self, source: Source, params: Params, _: None) -> Array:
+        return self.function(params)
 
 
-def custom(name: str, function: Callable[[Params], Any], range: str = "real") -> Target:
+def custom(name: str, function: Callable[[Params], Any], range: Any = "real") -> Target:
     """A target of your own, as a `jax.numpy` function of the dict of parameters.
 
-    Say if its `range` is "positive" or "probability": losses that divide by the target need to know.
+    Say if its `range` is "positive", "probability" or `(low, high)`: losses that divide by the target need to
+    know, and `log_wald` keeps inside it.
 
     >>> half_life = jl.targets.custom("half_life", lambda p: jnp.log(2) / p["rate"], range="positive")
     >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
     >>> print(f"{fit.estimate(half_life).value:.4f}")
     1.3863
     """
-    if range not in RANGES:
-        raise unknown("range", range, RANGES)
-    return Target(name, _OfParameters(function), range, False)
+    rule = _OfParameters(function)
+    return Target(
+        name, rule, Range.of(f"the target {name}", range), False, continuous=False, may_be_infinite=True
+    )
 
 
 BUILT_IN: dict[str, Callable[..., Target]] = {name: globals()[name] for name in __all__ if name != "custom"}
 
 
-def as_target(target: Any, model: Model) -> Target:
-    """A target from a parameter's name, a spelling such as "reliability(50)", or a function of the
-    parameters.
-    """
+def as_target(target: Any, model: BaseModel) -> Target:
+    """A target bound to `model`, from a parameter's name, a spelling or a function of the parameters."""
     if isinstance(target, Target):
-        if isinstance(target.rule, _OfParameters):
-            check_function(f"the target {target}", target.rule.function, model.family)
-        return target
+        return target.bound(model.source)
     if isinstance(target, str):
-        if target.strip() in model.family.parameters:
+        if target.strip() in model.source.parameters:
             return _parameter(model, target.strip())
         if share := _QUANTILES.get(target.strip().lower()):
             raise InputError(f'unknown target "{target}"; write quantile({share})')
-        return parse(
-            target, "target", {**{name: partial(_parameter, model, name) for name in model.free}, **BUILT_IN}
-        )
+        makers: Any = {**{name: partial(_parameter, model, name) for name in model.free}, **BUILT_IN}
+        return as_target(parse(target, "target", makers), model)
     if any(target is maker for maker in BUILT_IN.values()):
-        return parse(target.__name__, "target", BUILT_IN)
+        return as_target(parse(target.__name__, "target", BUILT_IN), model)
     if callable(target):
         return as_target(custom(getattr(target, "__name__", "custom"), target), model)
     raise InputError(

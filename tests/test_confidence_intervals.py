@@ -74,11 +74,14 @@ def test_what_cannot_be_served_is_refused(fit):
     expected = BUILT_IN["wald"]("expected")
     drawn = lambda scheme: jax.eval_shape(lambda: scheme.draw(KEY, EXPONENTIAL.family, {"rate": 1}))
     grouped, type2 = jl.schemes.grouped(5, [1, 2]), jl.schemes.type2(5, 3)
-    expected.check("mle", drawn(grouped), grouped)
+    expected.check(EXPONENTIAL.source, drawn(grouped), grouped)
     for call, message in [
-        (lambda: expected.check("mle", drawn(type2), type2), "information=observed"),
-        (lambda: expected.check("mle", jl.Sample.from_rows([0, 1], [2, None])), "do not overlap"),
-        (lambda: expected.check("lindley", fit.sample), "mle or spacings"),
+        (lambda: expected.check(EXPONENTIAL.source, drawn(type2), type2), "information=observed"),
+        (
+            lambda: expected.check(EXPONENTIAL.source, jl.Sample.from_rows([0, 1], [2, None]), None),
+            "do not overlap",
+        ),
+        (lambda: jl.fit([1, 2], "exponential", methods="lindley", intervals="wald"), "add the method mle"),
         (lambda: fit.interval("rate", "profil"), 'did you mean "profile"'),
         (lambda: fit.interval("rate", "wald(information=fisher)"), "unknown information"),
         (lambda: fit.interval("rate", "bootstrap"), "random key"),

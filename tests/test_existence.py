@@ -247,7 +247,7 @@ def test_a_batch_gets_a_verdict_for_each_sample_and_lowers_for_cuda():
 def test_the_estimate_matters_to_modified_linex():
     # exp(d/mean) = exp(d·rate).
     ours = model("exponential")
-    asks = [(jl.targets.mean(), jl.losses.modified_linex(1), d) for d in (0.9 * TOTAL, 1.1 * TOTAL)]
+    asks = [(as_target("mean", ours), jl.losses.modified_linex(1), d) for d in (0.9 * TOTAL, 1.1 * TOTAL)]
     assert [str(verdict.status) for verdict in probe(ours, BEARINGS, asks)[1]] == ["ok", "diverges"]
 
 

@@ -16,8 +16,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxlife as jl
+from jaxlife.core.lifetime import Time
 from jaxlife.families import BUILT_IN
-from jaxlife.families.family import Summary, Time
+from jaxlife.families.family import Summary
 from jaxlife.numerics.derivatives import derivatives
 
 each_family = pytest.mark.parametrize("name", TABLE)

@@ -23,8 +23,8 @@ from scipy import optimize, stats
 
 import jaxlife as jl
 from jaxlife.core.sample import padded
-from jaxlife.inference.classical import mle as mle_module
-from jaxlife.inference.classical.fit import fit_warning
+from jaxlife.inference.classical import search as mle_module
+from jaxlife.inference.classical.optimum import fit_warning
 from jaxlife.numerics.maximise import second_try, survey
 from jaxlife.numerics.newton import newton
 
@@ -142,14 +142,16 @@ def test_rounding_error_far_out_does_not_pass_for_a_higher_likelihood():
 
 def test_the_survey_finds_the_higher_of_two_maxima():
     bumps = lambda x: jnp.logaddexp(-8 * x[0] ** 2, 1 - 8 * (x[0] - 4) ** 2)
-    best, highest = survey(bumps, jnp.array([[0.1]]), (False,), True)
+    best, highest, _ = jax.jit(
+        lambda: survey(jax.tree_util.Partial(bumps), jnp.array([[0.1]]), (False,), True)
+    )()
     assert_allclose([best.x[0], best.value, highest], [4, 1, 1], atol=1e-8)
 
 
 def test_the_second_try_finishes_a_search_that_ran_out_of_steps():
     valley = jax.tree_util.Partial(lambda x: -((1 - x[0]) ** 2) - 100 * (x[1] - x[0] ** 2) ** 2)
     first = newton(valley, jnp.array([-1.2, 1.0]), (True, True), max_steps=1)
-    found = second_try(valley, first, (True, True))
+    found = second_try(valley, first, linear=(True, True))
     assert not first.converged
     assert found.converged
     assert_allclose(found.x, [1, 1], atol=1e-8)
@@ -160,8 +162,8 @@ def test_mle_uses_the_second_try_where_newton_stalls(monkeypatch):
     sample, search = jl.Sample.exact(TIMES), mle_module._search
     expected = jl.mle(WEIBULL, sample)
 
-    def stalled(*arguments):
-        fit, objective, best = search(*arguments)
+    def stalled(*arguments, **named):
+        fit, objective, best = search(*arguments, **named)
         spoiled = fit.replace(
             params=dict.fromkeys(fit.params, jnp.nan), status=jl.Status.when(True, "not_converged")
         )

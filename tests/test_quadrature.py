@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import jaxlife as jl
+from jaxlife.core.boundary import public
 from jaxlife.inference.bayes.quadrature.trapezoid import integrate as with_effort
 
 TIMES = np.array([0.3, 0.9, 1.1, 1.7, 2.4, 3.6])
@@ -98,7 +99,7 @@ def test_a_box_that_cuts_the_likelihood(fine):
     likelihood = lambda scale, shape: np.prod(shape / TIMES * (z := (TIMES / scale) ** shape) * np.exp(-z))
     moment = lambda h: integrate.dblquad(lambda s, k: h(s, k) * likelihood(s, k), 2, 5, 1, 4, epsabs=0)[0]
     model = jl.Model("weibull", {"shape": "uniform(2, 5)", "scale": "uniform(1, 4)"})
-    posterior = with_effort(model, SAMPLE, 1e-5, None, fine=fine, thorough=False)
+    posterior = public(with_effort)(model, SAMPLE, 1e-5, None, fine=fine, thorough=False)
     total = moment(lambda s, k: 1.0)
     assert_ok(posterior.estimate("shape"), moment(lambda s, k: k) / total, 1e-7)
     assert_ok(posterior.estimate("scale"), moment(lambda s, k: s) / total, 1e-7)

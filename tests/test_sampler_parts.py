@@ -26,7 +26,7 @@ TIMES = np.array([0.02, 0.4, 1.1, 3.0])
 
 @jax.jit
 def rate_draws(model, sample, current):
-    density = LogPosterior.of(model, sample)
+    density = LogPosterior.of(model, model.source.bind(sample))
     return jax.vmap(lambda key: log_concave_draw(key, lambda y: density((y,)), current))(KEYS)
 
 

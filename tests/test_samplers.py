@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import jaxlife as jl
 from jaxlife.inference.bayes.density import LogPosterior
-from jaxlife.inference.bayes.sampling.gibbs import _conjugate_name, _log_concave_names
+from jaxlife.inference.bayes.sampling.gibbs import _log_concave_names
 from jaxlife.priors import gamma, inverse_gamma, uniform
 
 both = pytest.mark.parametrize("sampler", [jl.gibbs, jl.nuts], ids=["gibbs", "nuts"])
@@ -155,8 +155,9 @@ def test_the_exponentiated_weibull():
 )
 def test_exact_draws_are_used_only_where_they_hold(prior, sample, conjugate, log_concave):
     model = jl.Model("generalized_exponential", prior)
-    density = jax.eval_shape(LogPosterior.of, model, sample)
-    assert (_conjugate_name(density), _log_concave_names(density)) == (conjugate, log_concave)
+    density = LogPosterior.of(model, model.source.bind(sample))
+    factor = density.conjugate and density.conjugate.parameter
+    assert (factor, _log_concave_names(density)) == (conjugate, log_concave)
 
 
 REPLICATIONS, KEPT, THINNING = 400, 19, 5

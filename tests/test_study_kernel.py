@@ -7,11 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxlife as jl
+from jaxlife.numerics.compiler.routine import as_routine
 from jaxlife.study import kernel
 from jaxlife.study.design import read_design
 from jaxlife.study.hardware import Hardware, sharded_kernel
-from jaxlife.study.programs import Programs
-from jaxlife.study.routine import as_routine
 from jaxlife.study.simulator import Simulator
 
 COMPLETE = {
@@ -25,7 +24,7 @@ SMALL = {"family": "exponential", "schemes": ["complete(9)"], "truth": {"rate": 
 
 
 def is_routine(study):
-    return kernel.layout(read_design(study).conditions[0].inputs, kernel.CPU).routine
+    return kernel.layout(read_design(study).conditions[0].inputs, tuning=kernel.CPU).routine
 
 
 def test_the_first_benchmarked_cells_are_routines_and_a_wide_one_is_not():
@@ -52,11 +51,10 @@ def test_an_update_that_batching_makes_a_scatter_still_runs():
 
 
 def test_a_routine_gives_the_results_of_the_scheduled_kernel():
-    design, hardware = read_design(CENSORED), Hardware.local()
+    design, hardware = read_design(CENSORED, 10**6), Hardware.local()
     plain = dataclasses.replace(hardware, tuning=hardware.tuning._replace(routines=False))
     ours, theirs = (
-        Simulator(design, one, Programs()).fast_path(design.conditions[0], 70, 400)[0]
-        for one in (hardware, plain)
+        Simulator(design, one).fast_path(design.conditions[0], 70, 400)[0] for one in (hardware, plain)
     )
     assert not ours.codes.any()
     np.testing.assert_allclose(ours.estimates, theirs.estimates, 1e-10)
@@ -74,7 +72,7 @@ def test_a_routine_takes_unread_and_empty_arguments_and_keeps_whole_numbers():
 
 def test_the_kernel_lowers_for_cuda_with_no_call_to_the_host():
     inputs = read_design({**COMPLETE, "schemes": ["type2(25, 20)"]}).conditions[0].inputs
-    layout = kernel.layout(inputs, kernel.ACCELERATOR)
+    layout = kernel.layout(inputs, tuning=kernel.ACCELERATOR)
     simulate = sharded_kernel(tuple(jax.devices()[:1]), layout)
     exported = jax.export.export(simulate, platforms=["cuda"])(inputs, np.arange(layout.chunk), np.int64(1))
     assert exported.platforms == ("cuda",)

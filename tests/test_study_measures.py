@@ -152,11 +152,11 @@ def test_a_grid_is_traced_once_and_own_parts_stand_for_names():
     twice = jl.targets.custom("twice", lambda params: 2 * params["rate"])
     study = {**COMPLETE, "schemes": [jl.schemes.complete(10)], "methods": [unbiased], "targets": [twice]}
     jl.run_study({**study, "prior": {"rate": "gamma(1, 1)"}})
-    # Beyond the kernel's trace, the estimator is traced to see what it returns, once for each prior.
-    assert len(traces) == 2
+    # Beyond the kernel's trace, it is traced twice for each prior: for what it returns, and for a change.
+    assert len(traces) == 3
     priors = [{"name": f"g{shape}", "rate": jl.priors.gamma(shape, 1)} for shape in (2, 3)]
     summary = jl.run_study({**study, "truth": {"rate": [1, 3, 5]}, "prior": priors}, seed=3)
-    assert len(traces) == 4
+    assert len(traces) == 7
     bias = summary[summary.measure == "bias"]
     assert (len(bias), set(bias.method), set(bias.target)) == (6, {"unbiased"}, {"twice"})
     assert (bias.value.abs() < 4 * bias.mcse).all()

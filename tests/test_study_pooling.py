@@ -1,9 +1,9 @@
 import numpy as np
 
 import jaxlife as jl
+from jaxlife.numerics.compiler.programs import signature
 from jaxlife.study import pooling
 from jaxlife.study.design import read_design
-from jaxlife.study.programs import signature
 
 STUDY = {
     "family": "exponential",

@@ -1,25 +1,30 @@
 """Several families fitted to one data set, and ranked."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
-import pandas as pd
 
+from jaxlife.analysis.frames import Frame
 from jaxlife.analysis.goodness import STATISTICS, distances, goodness_of_fit
+from jaxlife.core.boundary import check_float64, in_core
 from jaxlife.core.errors import InputError, unknown
-from jaxlife.core.sample import Sample, padded, unit_counts
+from jaxlife.core.sample import Sample, unit_counts
 from jaxlife.core.spelling import whole
 from jaxlife.core.status import Status
 from jaxlife.families import BUILT_IN, Family
 from jaxlife.files.data import read_with_columns
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.classical.bootstrap import MAX_RESAMPLES, failure_warning
-from jaxlife.inference.classical.fit import fit_warning
-from jaxlife.inference.classical.mle import mle
+from jaxlife.inference.classical.optimum import fit_warning
+from jaxlife.inference.classical.search import maximise
 from jaxlife.models.model import Model
-from jaxlife.numerics.threads import compiler_threads
+from jaxlife.numerics.arrays import on_host
+from jaxlife.numerics.compiler.threads import compiler_threads
+from jaxlife.numerics.random import random_key
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CRITERIA = ("aic", "aicc", "bic")
 _P_VALUES = tuple(f"{name}_p" for name in STATISTICS)
@@ -33,7 +38,7 @@ def compare(
     resamples: int = 0,
     seed: int = 0,
     progress: Callable[[int, int, str | None], None] | None = None,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """A row for each family, all the built-in ones by default, fitted by maximum likelihood, best first.
 
     `by` is "aic", "aicc", "bic", or a distance: "ks", "cvm" or "ad". With `resamples` the distances get
@@ -46,6 +51,15 @@ def compare(
     0  generalized_exponential  229.952  0.106
     1              exponential  244.879  0.307
     """
+    sample, columns = read_with_columns(data)
+    frame = ranking(sample, families, by, resamples, seed, progress)
+    frame.attrs |= columns
+    return frame.to_pandas()
+
+
+def ranking(sample: Sample, families: Any, by: str, resamples: int, seed: int, progress: Any) -> Frame:
+    """`compare`, for a sample."""
+    check_float64()
     if by not in (*_CRITERIA, *STATISTICS):
         raise unknown("criterion", by, (*_CRITERIA, *STATISTICS))
     resamples = whole("compare", "resamples", resamples, 0, MAX_RESAMPLES)
@@ -54,15 +68,18 @@ def compare(
     chosen = list(dict.fromkeys(map(load_family, given)))
     if not chosen:
         raise InputError("compare: the list of families is empty; name some, or leave it out for all")
-    sample, columns = read_with_columns(data)
-    rounded = padded(sample)
-    if by in STATISTICS and np.isnan(distances("exponential", {"rate": 1.0}, rounded)[by]):
+    if not all(isinstance(family, Family) for family in chosen):
+        raise InputError(
+            "compare ranks families of lifetimes; fit a custom_model with jl.fit, whose attrs hold its AIC"
+        )
+    sample = on_host(sample)
+    if by in STATISTICS and np.isnan(distances("exponential", {"rate": 1.0}, sample)[by]):
         raise InputError(f"compare: {by} is not defined for this mixture of censoring; rank by aic")
 
     def assessed(family: Family) -> dict[str, Any]:
         row = {"family": family.name, "parameters": len(family.parameters), "estimates": {}}
         try:
-            return row | _assess(family, rounded, resamples, seed)
+            return row | _assess(family, sample, resamples, seed)
         except Exception as error:  # A user's family may raise anything, and must not stop the others.
             reason = "".join(str(error).splitlines()[:1])
             return row | {"status": "invalid", "warning": f"the fit raised {type(error).__name__}: {reason}"}
@@ -75,19 +92,19 @@ def compare(
             rows.append(job.result())
     if progress is not None:
         progress(len(chosen), len(chosen), None)
-    table = _ranked(rows, by, resamples > 0)
-    table.attrs = {**unit_counts(sample), "by": by, "resamples": resamples, **columns}
-    return table
+    return Frame(*_ranked(rows, by, resamples > 0), {**unit_counts(sample), "by": by, "resamples": resamples})
 
 
+@in_core()
 def _assess(family: Family, sample: Sample, resamples: int, seed: int) -> dict[str, Any]:
-    fit = mle(Model(family), sample, search="wide")
+    model = Model(family)
+    fit = maximise(model, model.source.checked_data(sample), "wide", covariance=False)
     status, warnings, row = fit.status, [fit_warning(fit)], {}
     if status.has_value:
         row = {name: float(getattr(fit, name)) for name in ("log_likelihood", *_CRITERIA)}
         goodness = goodness_of_fit(fit)
         if resamples and goodness.status.has_value:
-            goodness = goodness_of_fit(fit, jax.random.key(seed), resamples=resamples)
+            goodness = goodness_of_fit(fit, random_key(seed), resamples=resamples)
         row |= {name: float(goodness.statistics[name]) for name in STATISTICS}
         row |= {f"{name}_p": float(goodness.p_values[name]) for name in STATISTICS}
         if goodness.failed:
@@ -103,10 +120,22 @@ def _assess(family: Family, sample: Sample, resamples: int, seed: int) -> dict[s
     }
 
 
-def _ranked(rows: list[dict[str, Any]], by: str, tested: bool) -> pd.DataFrame:
-    numbers = ["log_likelihood", *_CRITERIA, "delta", *STATISTICS, *(_P_VALUES if tested else ())]
-    table = pd.DataFrame(rows, columns=["family", "parameters", "estimates", *numbers, "status"])
-    table["warning"] = pd.Series([row["warning"] for row in rows], dtype=object)
-    table["delta"] = table[by] - table[by].min()
-    table.insert(0, "rank", table[by].round(8).rank(method="min"))
-    return table.sort_values(["rank", "aic"], kind="stable", ignore_index=True)
+def _ranked(rows: list[dict[str, Any]], by: str, tested: bool) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The columns, and the rows in order. Families that agree to eight decimals share a rank."""
+    values = np.array([row.get(by, np.nan) for row in rows])
+    for row, value in zip(rows, values, strict=True):
+        row["delta"] = float(value - np.fmin.reduce(values))
+        row["rank"] = np.nan if np.isnan(value) else 1.0 + int((values.round(8) < value.round(8)).sum())
+    rows.sort(key=lambda row: [np.nan_to_num(row.get(name, np.nan), nan=np.inf) for name in ("rank", "aic")])
+    numbers = dict.fromkeys(
+        ["log_likelihood", *_CRITERIA, "delta", *STATISTICS, *(_P_VALUES if tested else ())], float
+    )
+    return {
+        "rank": float,
+        "family": None,
+        "parameters": int,
+        "estimates": object,
+        **numbers,
+        "status": None,
+        "warning": object,
+    }, rows

@@ -1,21 +1,30 @@
 """One data set, many estimators."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import numpy as np
-import pandas as pd
 
 from jaxlife.analysis.advice import advice
-from jaxlife.core.sample import Sample, padded, unit_counts
+from jaxlife.analysis.frames import Frame
+from jaxlife.core.boundary import in_core
+from jaxlife.core.sample import Sample, unit_counts
 from jaxlife.core.spelling import MAX_SEED, whole
 from jaxlife.core.status import NAMES
 from jaxlife.files.data import read_with_columns
 from jaxlife.files.family_modules import load_family
+from jaxlife.inference.bayes.probe.existence import probe
 from jaxlife.inference.classical.fit import Fit
-from jaxlife.inference.plan import Cell, Plan
+from jaxlife.inference.plan import Cell, Outcome, Plan
 from jaxlife.models.model import Model
+from jaxlife.models.one_sample import OneSample
+from jaxlife.numerics.arrays import on_host
+from jaxlife.numerics.compiler.notice import waiting
+from jaxlife.numerics.compiler.threads import compiler_threads
+from jaxlife.numerics.random import random_key
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _COLUMNS = "target method loss interval level value se lower upper status warning distance".split()  # noqa: SIM905
 
@@ -23,9 +32,13 @@ _COLUMNS = "target method loss interval level value se lower upper status warnin
 class Analysis(NamedTuple):
     """The table of a fit, with the MLE and each method's own fit or posterior, by label."""
 
-    table: pd.DataFrame
+    frame: Frame
     mle: Fit
     results: dict[str, Any]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        return self.frame.to_pandas()
 
 
 def fit(
@@ -40,14 +53,14 @@ def fit(
     intervals: Any = None,
     level: float = 0.95,
     seed: int = 0,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """Estimate every target by every method under every loss, as `jaxlife fit` does.
 
-    `data` is a `Sample` or anything that `read` takes, and `family` a `Family` or what `--family` takes. The
-    table has a row per estimate, then a row per interval. `distance` is an estimate's relative distance from
-    that of `quadrature`, and `attrs` describes the data, the priors and the maximum of the likelihood. By
-    default the method is `mle` with `log_wald` intervals, the loss is `squared`, and the targets are the free
-    parameters.
+    `data` is a `Sample` or anything that `read` takes, and `family` a `Family` or what `--family` takes. It
+    may also be a `custom_model`, with data as its likelihood takes them. The table has a row per estimate,
+    then a row per interval. `distance` is an estimate's relative distance from that of `quadrature`, and
+    `attrs` describes the data, the priors and the maximum of the likelihood. By default the method is `mle`
+    with `log_wald` intervals, the loss is `squared`, and the targets are the free parameters.
 
     >>> table = jl.fit("ball_bearings", "generalized_exponential", targets=["power"])
     >>> print(table[["target", "method", "value", "lower", "upper", "status"]].round(3))
@@ -56,14 +69,15 @@ def fit(
     1  power    mle    NaN   2.47  11.299     ok
     """
     model = Model(load_family(family), prior, fixed)
-    sample, columns = read_with_columns(data)
+    sample, columns = read_with_columns(data) if isinstance(model.source, OneSample) else (data, {})
     table = analyse(sample, model, methods, losses, targets, intervals, level, seed).table
     table.attrs |= columns
     return table
 
 
+@in_core()
 def analyse(
-    data: Sample,
+    data: Any,
     model: Model,
     methods: Any = None,
     losses: Any = None,
@@ -73,16 +87,16 @@ def analyse(
     seed: int = 0,
 ) -> Analysis:
     """`fit`, keeping what the plots need."""
-    sample = padded(data)
+    model, sample = on_host(model), on_host(model.source.checked_data(data))
     plan = Plan.of(model, methods, losses, targets, intervals, level, sample)
     if intervals is None and any(not method.bayes and method.has_intervals for method in plan.methods):
         plan = Plan.of(model, methods, losses, targets, ["log_wald"], level, sample)
     plan.check(model, sample)
-    context = plan.context(model, sample, jax.random.key(whole("fit", "seed", seed, 0, MAX_SEED)), "wide")
-    assert context.mle is not None
-    results = [method(context) for method in plan.methods]
-    outcome = jax.device_get(plan.read(context, results))
-    verdicts = plan.verdicts(model, sample, outcome)
+    seed = whole("fit", "seed", seed, 0, MAX_SEED)
+    with waiting("Fitting"):
+        context, results, outcome, verdicts = _run(
+            on_host(plan), model, sample, random_key(seed) if plan.random else None
+        )
 
     def row(cell: Cell, code: int, **numbers: float) -> dict[str, Any]:
         result, verdict = results[cell.at[1]], verdicts.get(cell)
@@ -101,30 +115,37 @@ def analyse(
     _add_distances(plan, rows)
     rows += [
         row(cell, int(spans.status.code[i]), lower=float(spans.lower[i]), upper=float(spans.upper[i]))
-        | {"level": plan.level}
+        | {"level": float(plan.level)}
         for i, cell in enumerate(plan.intervals)
     ]
-    table = _table(rows)
-    table.attrs = _description(data, model, context.mle, any(method.bayes for method in plan.methods))
+    attrs = _description(sample, model, context.mle, any(method.bayes for method in plan.methods))
     by_label = {cell.method: results[cell.at[1]] for cell in plan.estimates}
-    return Analysis(table, context.mle, by_label)
+    return Analysis(Frame(_types(rows), rows, attrs), context.mle, by_label)
 
 
-def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+def _run(plan: Plan, model: Model, sample: Any, key: Any) -> tuple[Any, list[Any], Outcome, dict[Cell, Any]]:
+    """Each method on a thread of its own, and the probe beside them, since a first fit mostly compiles."""
+    with compiler_threads() as pool:
+        if any(method.bayes for method in plan.methods):
+            pool.submit(in_core()(probe), model, sample, [])
+        context = plan.context(model, sample, key, "wide")
+        jobs = [pool.submit(in_core()(method), context) for method in plan.methods[:0:-1]]
+        results = [plan.methods[0](context), *(job.result() for job in jobs[::-1])]
+        outcome = plan.read(context, results)
+    return context, results, outcome, plan.verdicts(model, sample, outcome)
+
+
+def _types(rows: list[dict[str, Any]]) -> dict[str, Any]:
     sampled = ["r_hat", "effective_size"] * any("r_hat" in row for row in rows)
-    text = {*_COLUMNS[:4], "status", "warning"}
-    return pd.DataFrame(
-        {
-            name: pd.Series([row.get(name) for row in rows], dtype=object if name in text else float)
-            for name in _COLUMNS + sampled
-        }
-    )
+    return {
+        name: object if name in (*_COLUMNS[:4], "status", "warning") else float for name in _COLUMNS + sampled
+    }
 
 
 def _add_distances(plan: Plan, rows: list[dict[str, Any]]) -> None:
     """Each approximate Bayes estimate's distance from quadrature's, as a share of that."""
     pairs = list(zip(plan.estimates, rows, strict=True))
-    exact = {cell.at[::2]: row for cell, row in pairs if plan.methods[cell.at[1]].name == "quadrature"}
+    exact = {cell.at[::2]: row for cell, row in pairs if plan.methods[cell.at[1]].reference}
     for cell, row in pairs:
         reference = exact.get(cell.at[::2])
         if reference is not None and reference is not row and reference["value"]:
@@ -141,11 +162,11 @@ def _diagnostics(result: Any) -> dict[str, float]:
     }
 
 
-def _description(data: Sample, model: Model, mle: Fit, bayes: bool) -> dict[str, Any]:
+def _description(data: Any, model: Model, mle: Fit, bayes: bool) -> dict[str, Any]:
     priors = {name: "joint" if model.joint_prior else str(model.prior[name]) for name in model.free}
     return {
         "family": model.family.name,
-        **unit_counts(data),
+        **(unit_counts(data) if isinstance(data, Sample) else {"n": model.source.units(data)}),
         **{name: float(getattr(mle, name)) for name in ("log_likelihood", "aic", "aicc", "bic")},
         "fixed": {name: float(value) for name, value in model.fixed.items()},
         "priors": priors if bayes else {},

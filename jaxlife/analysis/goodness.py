@@ -1,16 +1,17 @@
 """Goodness of fit: distances of the data from the fitted distribution, and their bootstrap p-values."""
 
-from functools import partial
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError
-from jaxlife.core.sample import Sample
+from jaxlife.core.lifetime import Time
+from jaxlife.core.ranges import Params
+from jaxlife.core.sample import Sample, counts_of, entries_of
 from jaxlife.core.spelling import whole
 from jaxlife.core.status import Status
-from jaxlife.families.family import Family, Params, Time
+from jaxlife.families.family import Family
 from jaxlife.inference.classical.bootstrap import (
     MAX_RESAMPLES,
     RESAMPLES,
@@ -18,16 +19,12 @@ from jaxlife.inference.classical.bootstrap import (
     over_resamples,
     status_of_resamples,
 )
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.models.cells import (
-    counts_of,
-    earliest_entry,
-    entries_of,
-    log_cell_probabilities,
-    may_be_grouped,
-    table_of,
-)
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.models.cells import cells_of, earliest_entry, log_cell_probabilities, may_be_grouped
 from jaxlife.models.model import as_family
+from jaxlife.numerics.arrays import tracing, xp
+from jaxlife.numerics.compiler.effort import SOME
+from jaxlife.numerics.compiler.programs import hosted, program
 from jaxlife.numerics.elementary import log1mexp
 from jaxlife.numerics.records import Record
 from jaxlife.schemes import Scheme
@@ -49,8 +46,9 @@ class GoodnessOfFit(Record):
     status: Status
 
 
+@public
 def goodness_of_fit(
-    fit: Fit, key: Array | None = None, *, resamples: int = RESAMPLES, scheme: Scheme | None = None
+    fit: Optimum, key: Array | None = None, *, resamples: int = RESAMPLES, scheme: Scheme | None = None
 ) -> GoodnessOfFit:
     """The `distances` of a fit and, given a `key`, p = (1 + resamples at least as distant) / (1 + resamples).
 
@@ -61,38 +59,44 @@ def goodness_of_fit(
     >>> print(f"{jl.goodness_of_fit(fit).statistics['ks']:.3f}")
     0.106
     """
-    if not isinstance(fit, Fit) or not isinstance(scheme, Scheme | None):
+    if not isinstance(fit, Optimum) or not isinstance(scheme, Scheme | None):
         raise InputError(
             "goodness_of_fit takes the result of jl.mle or jl.spacings, and a scheme from jl.schemes"
         )
     resamples = whole("goodness_of_fit", "resamples", resamples, 1, MAX_RESAMPLES)
-    observed = _distances(fit.model.family, fit.params, fit.sample)
+    fit.model.source.lifetime("goodness_of_fit")
+    observed = _measured(fit)
     if key is None:
         return _conclude(fit.status, observed, None)
     check_key(key)
     scheme = scheme_to_repeat(fit.sample, scheme)
     if not is_parametric(scheme):
         return _conclude(fit.status | Status.when(True, "invalid"), observed, None)
-    return _conclude(fit.status, observed, _resampled(fit, key, resamples, scheme))
+    return _conclude(
+        fit.status, observed, _resampled(fit.replace(sample=None), key, scheme, resamples=resamples)
+    )
 
 
-@partial(jax.jit, static_argnames="resamples")
-def _resampled(fit: Fit, key: Array, resamples: int, scheme: Scheme) -> Array:
-    measure = lambda again: _distances(fit.model.family, again.params, again.sample)
-    return over_resamples(measure, fit, key, resamples, scheme)
+def _measured(fit: Any) -> Array:
+    return _distances(fit.params, fit.sample, family=fit.model.family)
 
 
-@jax.jit
+@program("the bootstrap", SOME)
+def _resampled(fit: Optimum, key: Array, scheme: Scheme, *, resamples: int) -> Array:
+    return over_resamples(_measured, fit, key, resamples, scheme)
+
+
+@hosted
 def _conclude(status: Status, observed: Array, resampled: Array | None) -> GoodnessOfFit:
-    status |= Status.when(jnp.isnan(observed).any(), "invalid")
-    p, failed = jnp.full_like(observed, jnp.nan), jnp.zeros((), int)
+    status |= Status.when(xp.isnan(observed).any(), "invalid")
+    p, failed = xp.full_like(observed, xp.nan), xp.zeros((), int)
     if resampled is not None:
-        used = ~jnp.isnan(resampled).any(1)
-        failed = jnp.where(status.has_value, (~used).sum(), 0)
+        used = ~xp.isnan(resampled).any(1)
+        failed = xp.where(status.has_value, (~used).sum(), 0)
         status |= status_of_resamples(failed, len(used))
         # Tables of counts recur, and must tie whatever the rounding.
         farther = used[:, None] & (resampled >= observed * (1 - 1e-7) - 1e-12)
-        p = jnp.where(status.has_value, (1.0 + farther.sum(0)) / (1.0 + used.sum()), jnp.nan)
+        p = xp.where(status.has_value, (1.0 + farther.sum(0)) / (1.0 + used.sum()), xp.nan)
     return GoodnessOfFit(_named(observed), _named(p), failed, status)
 
 
@@ -100,6 +104,7 @@ def _named(values: Array) -> dict[str, Array]:
     return dict(zip(STATISTICS, values, strict=True))
 
 
+@public
 def distances(family: Family | str, params: Params, sample: Sample) -> dict[str, Array]:
     """Kolmogorov-Smirnov's sup |Fₙ − F|, Cramér-von Mises's n·∫ (Fₙ − F)² dF and Anderson-Darling's
     n·∫ (Fₙ − F)² / (F·(1 − F)) dF, as "ks", "cvm" and "ad".
@@ -113,34 +118,49 @@ def distances(family: Family | str, params: Params, sample: Sample) -> dict[str,
     family = as_family(family)
     if not isinstance(sample, Sample):
         raise InputError("distances needs a jl.Sample; make one with jl.read(data)")
-    return _named(_distances(family, family.checked(params), sample))
+    return _named(_distances(family.checked(params), sample, family=family))
 
 
-@partial(jax.jit, static_argnames="family")
-def _distances(family: Family, params: Params, sample: Sample) -> Array:
+def _log_tails(family: Family, params: Params, times: Array) -> tuple[Array, Array]:
+    """ln F and ln S. On the host the times are padded, so that all small samples share a program."""
+    more = 0 if tracing() else max(256, 1 << (len(times) - 1).bit_length()) - len(times)
+    both = _compiled_tails(params, xp.pad(times, (0, more), mode="edge"), family=family)
+    return both[0][: len(times)], both[1][: len(times)]
+
+
+@program("a family's tails")
+def _compiled_tails(params: Params, times: Array, *, family: Family) -> tuple[Array, Array]:
+    return family.form.log_cdf(Time.of(times), params), family.form.log_sf(Time.of(times), params)
+
+
+@program("a family's tails")
+def _log_cells(params: Params, edges: Array, *, family: Family) -> Array:
+    return log_cell_probabilities(family.form, edges, params)
+
+
+@hosted
+def _distances(params: Params, sample: Sample, *, family: Family) -> Array:
     if may_be_grouped(sample):
         return _grouped(family, params, sample)
     if sample.failures is None or sample.intervals is not None:
-        return jnp.full(len(STATISTICS), jnp.nan)
+        return xp.full(len(STATISTICS), xp.nan)
     return _timed(family, params, sample)
 
 
 def _grouped(family: Family, params: Params, sample: Sample) -> Array:
     """Sums over the edges, each weighted by half the probability of its two cells."""
-    table = table_of(sample)
-    log_cdf, log_sf = (
-        curve(Time.of(table.edges), params) for curve in (family.form.log_cdf, family.form.log_sf)
-    )
-    cells = jnp.exp(log_cell_probabilities(family.form, table.edges, params))
+    table = cells_of(sample)
+    log_cdf, log_sf = _log_tails(family, params, table.edges)
+    cells = xp.exp(_log_cells(params, table.edges, family=family))
     weights = (cells[:-1] + cells[1:]) / 2
-    gap = jnp.where(
+    gap = xp.where(
         log_cdf < log_sf,
-        table.failed / sample.n - jnp.exp(log_cdf),
-        jnp.exp(log_sf) - (1 - table.failed / sample.n),
+        table.failed / sample.n - xp.exp(log_cdf),
+        xp.exp(log_sf) - (1 - table.failed / sample.n),
     )
     terms = sample.n * gap**2 * weights
-    weighted = jnp.where(terms == 0, 0.0, terms / jnp.exp(log_cdf + log_sf))
-    return jnp.where(table.partition, jnp.array([jnp.abs(gap).max(), terms.sum(), weighted.sum()]), jnp.nan)
+    weighted = xp.where(terms == 0, 0.0, terms / xp.exp(log_cdf + log_sf))
+    return xp.where(table.partition, xp.array([xp.abs(gap).max(), terms.sum(), weighted.sum()]), xp.nan)
 
 
 def _timed(family: Family, params: Params, sample: Sample) -> Array:
@@ -148,58 +168,54 @@ def _timed(family: Family, params: Params, sample: Sample) -> Array:
     # With censoring on the left alone, time runs backwards and the two tails change places.
     mirrored = sample.left is not None and sample.right is None and not sample.truncated
     kinds = sample.kinds
-    column = lambda of: jnp.concatenate([of(kind, rows) for kind, rows in kinds.items()])
+    column = lambda of: xp.concatenate([of(kind, rows) for kind, rows in kinds.items()])
     time, count = column(lambda _, rows: rows.time), column(lambda _, rows: counts_of(rows))
-    failed = column(lambda kind, rows: jnp.full(rows.time.shape, kind != ("left" if mirrored else "right")))
+    failed = column(lambda kind, rows: xp.full(rows.time.shape, kind != ("left" if mirrored else "right")))
     # An empty row is moved to the last time, where it adds a piece of no width.
     place = -time if mirrored else time
-    place = jnp.where(count > 0, place, jnp.where(count > 0, place, -jnp.inf).max())
-    early = column(lambda kind, rows: jnp.full(rows.time.shape, kind == "left" and not mirrored))
-    order = jnp.lexsort([~early, ~failed, place])
-    place, count, ended = place[order], count[order], jnp.where(failed, count, 0.0)[order]
-    at_risk = sample.n - jnp.cumsum(count) + count
+    place = xp.where(count > 0, place, xp.where(count > 0, place, -xp.inf).max())
+    early = column(lambda kind, rows: xp.full(rows.time.shape, kind == "left" and not mirrored))
+    order = xp.lexsort([~early, ~failed, place])
+    place, count, ended = place[order], count[order], xp.where(failed, count, 0.0)[order]
+    at_risk = sample.n - xp.cumsum(count) + count
     if sample.truncated:
         entry, units = column(lambda _, rows: entries_of(rows)), column(lambda _, rows: counts_of(rows))
         # A unit is at risk after its entry, and also at it if that is when it left.
-        entry = jnp.where(entry < time, entry, jnp.nextafter(time, 0.0))
-        by_entry = jnp.argsort(entry)
-        entered = jnp.cumsum(jnp.pad(units[by_entry], (1, 0)))[jnp.searchsorted(entry[by_entry], place)]
+        entry = xp.where(entry < time, entry, xp.nextafter(time, 0.0))
+        by_entry = xp.argsort(entry)
+        entered = xp.cumsum(xp.pad(units[by_entry], (1, 0)))[xp.searchsorted(entry[by_entry], place)]
         at_risk -= sample.n - entered
-    surviving = jnp.cumprod(jnp.pad(1 - ended / jnp.maximum(at_risk, 1.0), (1, 0), constant_values=1.0))
+    surviving = xp.cumprod(xp.pad(1 - ended / xp.maximum(at_risk, 1.0), (1, 0), constant_values=1.0))
 
-    log_u, log_v = (
-        curve(Time.of(jnp.abs(place)), params) for curve in (family.form.log_cdf, family.form.log_sf)
-    )
+    log_u, log_v = _log_tails(family, params, xp.abs(place))
     if mirrored:
         log_u, log_v = log_v, log_u
     elif sample.truncated:
         origin = earliest_entry(sample)
-        log_v = jnp.minimum(log_v - family.log_sf(origin, params), 0.0)
-        log_u = jnp.where(origin > 0, log1mexp(log_v), log_u)
-    log_u = jnp.pad(log_u, 1, constant_values=(-jnp.inf, 0.0))
-    log_v = jnp.pad(log_v, 1, constant_values=(0.0, -jnp.inf))
+        log_v = xp.minimum(log_v - family.log_sf(origin, params), 0.0)
+        log_u = xp.where(origin > 0, log1mexp(log_v), log_u)
+    log_u = xp.pad(log_u, 1, constant_values=(-xp.inf, 0.0))
+    log_v = xp.pad(log_v, 1, constant_values=(0.0, -xp.inf))
     # Fₙ is unknown after a last time that is censored, and before the left-censored units have all failed.
-    known = (jnp.arange(len(surviving)) < len(place)) | (surviving[-1] == 0)
-    defined = ~jnp.isnan(log_u + log_v).any()
+    known = (xp.arange(len(surviving)) < len(place)) | (surviving[-1] == 0)
+    defined = ~xp.isnan(log_u + log_v).any()
     if sample.left is not None and not mirrored:
-        passed = jnp.cumsum(jnp.pad(count, (1, 0)))
+        passed = xp.cumsum(xp.pad(count, (1, 0)))
         known &= passed >= sample.left.units
         defined &= ~(early[order] & (count > 0) & (passed[1:] > sample.left.units)).any() & (
             not sample.truncated
         )
-    ks, cvm, ad = (jnp.where(known, piece, 0.0) for piece in _pieces(surviving, log_u, log_v))
-    return jnp.where(defined, jnp.array([ks.max(), sample.n * cvm.sum(), sample.n * ad.sum()]), jnp.nan)
+    ks, cvm, ad = (xp.where(known, piece, 0.0) for piece in _pieces(surviving, log_u, log_v))
+    return xp.where(defined, xp.array([ks.max(), sample.n * cvm.sum(), sample.n * ad.sum()]), xp.nan)
 
 
 def _pieces(surviving: Array, log_u: Array, log_v: Array) -> tuple[Array, Array, Array]:
     """The statistics over each step of Fₙ = 1 − surviving, where u = F and v = 1 − F at the steps' ends."""
-    u, level = jnp.exp(log_u), 1 - surviving
+    u, level = xp.exp(log_u), 1 - surviving
     before, after = u[:-1] - level, u[1:] - level
-    rise = lambda weight, logs: jnp.where(
-        (weight == 0) | (logs[1:] == logs[:-1]), 0.0, weight * jnp.diff(logs)
-    )
+    rise = lambda weight, logs: xp.where((weight == 0) | (logs[1:] == logs[:-1]), 0.0, weight * xp.diff(logs))
     return (
-        jnp.maximum(jnp.abs(before), jnp.abs(after)),
-        jnp.diff(u) * (before**2 + before * after + after**2) / 3,
-        rise(level**2, log_u) - rise(surviving**2, log_v) - jnp.diff(u),
+        xp.maximum(xp.abs(before), xp.abs(after)),
+        xp.diff(u) * (before**2 + before * after + after**2) / 3,
+        rise(level**2, log_u) - rise(surviving**2, log_v) - xp.diff(u),
     )

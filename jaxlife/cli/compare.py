@@ -30,25 +30,17 @@ def compare(
     A family that fails comes last and does not stop the others. The exit code is 0 if every status is ok,
     1 if some status is not, and 2 for bad input.
     """
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-
     from jaxlife.analysis import comparison
     from jaxlife.files.data import read_with_columns
     from jaxlife.files.family_modules import load_family
-    from jaxlife.numerics.threads import enable_cache
+    from jaxlife.numerics.compiler.notice import progress_bar
 
-    enable_cache()
     families = [load_family(text) for text in family] if family else None
     sample, taken = read_with_columns(data, warn, **reading)
-    columns = BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False)
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("")
-        advance = lambda done, total, name: bar.update(
-            task, completed=done, total=total, description=name or ""
+    with progress_bar("Families", True) as report:
+        result = comparison.ranking(
+            sample, families, by, resamples, seed, lambda done, total, _: report(done, total)
         )
-        result = comparison.compare(sample, families, by=by, resamples=resamples, seed=seed, progress=advance)
     result.attrs |= {"data": data, **taken}
     show(result, format, "family")
     raise exit_by_status(result)

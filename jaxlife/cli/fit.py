@@ -50,13 +50,16 @@ def fit(
     from jaxlife.files.data import read_with_columns
     from jaxlife.files.family_modules import load_family
     from jaxlife.models.model import Model
-    from jaxlife.numerics.threads import enable_cache
+    from jaxlife.models.one_sample import OneSample
 
-    enable_cache()
     model = Model(load_family(family), priors, fixed)
+    if not isinstance(model.source, OneSample):
+        raise InputError(
+            f"{model.source.name} is a custom_model, whose data only Python can give; use jl.fit"
+        )
     sample, columns = read_with_columns(data, warn, **reading)
     analysis = analyse(sample, model, method, loss, target, interval, level, seed)
-    result = analysis.table
+    result = analysis.frame
     result.attrs |= {"data": data, **columns}
     show(result, format, "method")
     unused = [option for option, given in {"--prior": prior, "--loss": loss}.items() if given]

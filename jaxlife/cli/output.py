@@ -39,7 +39,7 @@ def show(result: Any, format: str, label: str) -> None:
 
 
 def exit_by_status(result: Any) -> typer.Exit:
-    return typer.Exit(int((result["status"] != "ok").any()))
+    return typer.Exit(int(any(row["status"] != "ok" for row in records(result))))
 
 
 def check_plot(path: Path | None) -> None:

@@ -1,75 +1,39 @@
-"""Unconstrained coordinates for a model's free parameters."""
+"""Coordinates for a model's free parameters: unconstrained ones, and local ones about a point."""
 
+from collections.abc import Callable
 from typing import Any
 
-import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.family import Params
-from jaxlife.models.model import Model, support
-from jaxlife.numerics.derivatives import Point
-from jaxlife.numerics.elementary import as_float, log, softplus
+from jaxlife.core.model import BaseModel, Likelihood, log_prior_kernel, support
+from jaxlife.core.ranges import Params, Range
+from jaxlife.numerics.arrays import as_float, xp
+from jaxlife.numerics.derivatives import Point, derivatives
 from jaxlife.numerics.records import Record, static
-
-
-class Axis(Record):
-    """One parameter as a function of a real x: itself, an exponential from one end, or a logistic."""
-
-    real: bool = static()
-    low: Any = None
-    high: Any = None
-
-    @property
-    def linear(self) -> bool:
-        return self.real and self.low is None and self.high is None
-
-    @property
-    def _floor(self) -> Any:
-        return 0.0 if self.low is None and not self.real else self.low
-
-    def value(self, x: Array) -> Array:
-        if self.high is None:
-            return x if self.linear else jnp.exp(x) if self.low is None else self.low + jnp.exp(x)
-        if self._floor is None:
-            return self.high - jnp.exp(-x)
-        return self._floor + (self.high - self._floor) * jnp.exp(-softplus(-x))
-
-    def log_slope(self, x: Array) -> Array:
-        """ln(d value / dx)."""
-        if self.high is None:
-            return jnp.zeros_like(x) if self.linear else x
-        return -x if self._floor is None else log(self.high - self._floor) - softplus(x) - softplus(-x)
-
-    def position(self, value: Array) -> Array:
-        """The x of a value. One outside the range is put a little inside its nearer end."""
-        if self.linear:
-            return as_float(value)
-        if self.high is None and self.low is None:
-            return log(value)
-        if self.high is None or self._floor is None:
-            sign, end = (1.0, self.low) if self.high is None else (-1.0, self.high)
-            gap = sign * (value - end)
-            return sign * log(jnp.where(gap > 0, gap, jnp.where(end == 0, 1.0, 0.1 * jnp.abs(end))))
-        share = (value - self._floor) / (self.high - self._floor)
-        share = jnp.where(share <= 0, 0.05, jnp.where(share >= 1, 0.95, share))
-        return log(share) - log(1.0 - share)
 
 
 class Coordinates(Record):
     """The map from a point x, one entry per name, to the dict of all parameters. Entries may be arrays."""
 
     names: tuple[str, ...] = static()
-    axes: tuple[Axis, ...]
+    axes: tuple[Range, ...]
     fixed: dict[str, Any]
 
     @classmethod
     def of(
-        cls, model: Model, names: tuple[str, ...] | None = None, *, bounded: bool = False
+        cls,
+        model: BaseModel,
+        likelihood: Likelihood,
+        names: tuple[str, ...] | None = None,
+        *,
+        bounded: bool = False,
     ) -> "Coordinates":
-        """Coordinates over the family's whole range, or if `bounded` over the support of the prior."""
-        names = model.free if names is None else names
-        axes = (Axis(name in model.family.real, *(support(model, name) if bounded else ())) for name in names)
-        return cls(names, tuple(axes), model.fixed)
+        """Coordinates over all that the data allow, and if `bounded` over the support of the prior alone."""
+        names, limits = model.free if names is None else names, likelihood.limits
+        whole = lambda name: support(model, name) if bounded else model.source.ranges[name]
+        return cls(
+            names, tuple(whole(name).within(*limits.get(name, (None, None))) for name in names), model.fixed
+        )
 
     @property
     def linear(self) -> tuple[bool, ...]:
@@ -81,9 +45,52 @@ class Coordinates(Record):
         return {**{name: as_float(value) for name, value in self.fixed.items()}, **free}
 
     def position(self, params: Params) -> Array:
-        return jnp.array(
+        return xp.array(
             [axis.position(params[name]) for name, axis in zip(self.names, self.axes, strict=True)]
         )
 
+    def log_slopes(self, x: Point) -> list[Array]:
+        return [axis.log_slope(entry) for axis, entry in zip(self.axes, x, strict=True)]
+
     def log_jacobian(self, x: Point) -> Array:
-        return sum(axis.log_slope(entry) for axis, entry in zip(self.axes, x, strict=True))  # type: ignore[return-value]
+        return sum(self.log_slopes(x))  # type: ignore[return-value]
+
+
+class Steps(Record):
+    """Coordinates that count steps of the given `units` from `centre`, in the parameters themselves."""
+
+    names: tuple[str, ...] = static()
+    centre: dict[str, Any]
+    units: tuple[Any, ...]
+
+    @classmethod
+    def natural(cls, model: BaseModel, centre: Params) -> "Steps":
+        ranges = model.source.ranges
+        return cls(model.free, dict(centre), tuple(ranges[name].unit(centre[name]) for name in model.free))
+
+    def params(self, x: Point) -> dict[str, Array]:
+        moves = zip(self.names, x, self.units, strict=True)
+        return {**self.centre, **{name: self.centre[name] + step * unit for name, step, unit in moves}}
+
+    def derivatives(self, function: Callable[[Params], Array], order: int) -> tuple[Array, ...]:
+        """Of a function of the parameters, at the centre."""
+        return derivatives(InCoordinates(function, self), [xp.zeros(())] * len(self.names), order)
+
+
+class InCoordinates(Record):
+    """A function of the parameters, itself a record, as a function of x."""
+
+    function: Callable[[Params], Array]
+    coordinates: Coordinates | Steps
+
+    def __call__(self, x: Point) -> Array:
+        return self.function(self.coordinates.params(x))
+
+
+class LogPrior(Record):
+    """A model's `log_prior_kernel`, as a record."""
+
+    model: BaseModel
+
+    def __call__(self, params: Params) -> Array:
+        return log_prior_kernel(self.model, params)

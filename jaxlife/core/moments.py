@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.family import Family, Params
-from jaxlife.numerics.elementary import log
+from jaxlife.numerics.arrays import as_float, xp
+from jaxlife.numerics.control import select
+from jaxlife.numerics.elementary import expm1, log1p
 from jaxlife.numerics.records import Record, static
-from jaxlife.targets import Target
 
 
 class Moment(Record):
@@ -24,13 +23,34 @@ class Moment(Record):
     other: Callable[[Array, Any], Array] | None = static(default=None)
     argument: Any = None
 
-    def log_value(self, target: Target, family: Family, params: Params) -> Array:
-        """ln h at the parameters."""
-        g = target.value(family, params)
-        total = jnp.zeros_like(g) if self.other is None else self.other(g, self.argument)
-        if self.power is not None:
-            log_g = log(jnp.abs(g)) if target.range == "real" else target.log_value(family, params)
-            total += jnp.where(self.power == 0, 0.0, self.power * log_g)
-        if self.linear is not None:
-            total += self.linear * g
-        return total if self.inverse is None else total + self.inverse / g
+    @property
+    def dense(self) -> "Moment":
+        """The same with zeros for its absent coefficients, so that one program serves them all."""
+        terms = {name: getattr(self, name) for name in ("power", "linear", "inverse")}
+        return self.replace(**{name: as_float(0.0 if term is None else term) for name, term in terms.items()})
+
+    def log_value(self, g: Array, log_size: Array | None) -> Array:
+        """ln h, from g and ln|g|."""
+        total = xp.zeros_like(g) if self.other is None else self.other(g, self.argument)
+        for coefficient, term in (
+            (self.power, lambda: log_size),
+            (self.linear, lambda: g),
+            (self.inverse, lambda: 1 / g),
+        ):
+            if coefficient is not None:
+                total = total + xp.where(coefficient == 0, 0.0, coefficient * term())
+        return total
+
+    def faint(self, mass: Array, log_h: Array, log_mean: Array, tilted: Array) -> tuple[Array, Array, Array]:
+        """ln E h, the size against which its error counts, and each node's part in that error.
+
+        `tilted` is mass × h as shares of its sum, whose log is `log_mean`. LINEX divides ln E h by its
+        constant, so there a small value is summed again, as an excess over 1, to keep its relative accuracy.
+        """
+        if self.linear is None:
+            return log_mean, xp.ones(()), tilted - mass
+        excess = xp.where(xp.abs(log_h) < 1, mass * expm1(log_h), tilted * xp.exp(log_mean) - mass)
+        size, total = xp.abs(excess).sum(), excess.sum()
+        return select(
+            size < 0.5, (log1p(total), size, excess - mass * total), (log_mean, xp.ones(()), tilted - mass)
+        )

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
-from jaxlife.numerics.control import is_traced
-from jaxlife.numerics.elementary import as_float
+from jaxlife.numerics.arrays import as_float, is_traced, xp
 from jaxlife.numerics.records import Record
 
 KINDS = ("failures", "right", "left", "intervals")
@@ -36,7 +34,15 @@ class Rows(Record):
 
     def total(self, values: Array) -> Array:
         """The sum of one value per row over the units. An empty row adds nothing, whatever its value."""
-        return (values if self.count is None else jnp.where(self.count > 0, self.count * values, 0.0)).sum(-1)
+        return (values if self.count is None else xp.where(self.count > 0, self.count * values, 0.0)).sum(-1)
+
+
+def counts_of(rows: Rows) -> Array:
+    return xp.ones(rows.time.shape) if rows.count is None else as_float(rows.count)
+
+
+def entries_of(rows: Rows) -> Array:
+    return xp.zeros(rows.time.shape) if rows.entry is None else as_float(rows.entry)
 
 
 class Sample(Record):
@@ -53,7 +59,7 @@ class Sample(Record):
     right: Rows | None = None
     left: Rows | None = None
     intervals: Rows | None = None
-    unused: float | None = None
+    unused: Any = None
 
     @classmethod
     def exact(cls, times: Any) -> "Sample":
@@ -131,10 +137,12 @@ def unit_counts(sample: Sample) -> dict[str, Any]:
     return {"n": sum(units), **dict(zip(names, units, strict=True)), "truncated": sample.truncated}
 
 
-def padded(sample: Sample) -> Sample:
+def padded(sample: Sample, least: int = 8) -> Sample:
     """The same data with empty rows added up to a round number, so that similar samples share programs."""
 
     def rounded(size: int) -> int:
+        if least > 8 and size <= 32 * least:
+            return max(least, 1 << (size - 1).bit_length())
         return size + -size % max(8 if size <= 8 else 32, 1 << max(size.bit_length() - 3, 0))
 
     return padded_to(sample, {kind: rounded(rows.time.shape[-1]) for kind, rows in sample.kinds.items()})
@@ -142,7 +150,6 @@ def padded(sample: Sample) -> Sample:
 
 def padded_to(sample: Sample, sizes: Mapping[str, int]) -> Sample:
     """The same data with empty rows added, up to a size for each kind."""
-    xp: Any = jnp if is_traced(sample) else np
 
     def pad(rows: Rows, size: int) -> Rows:
         widths = [(0, 0)] * (rows.time.ndim - 1) + [(0, size - rows.time.shape[-1])]
@@ -151,6 +158,16 @@ def padded_to(sample: Sample, sizes: Mapping[str, int]) -> Sample:
         return Rows(xp.pad(rows.time, widths, mode="edge"), count, repeat(rows.entry), repeat(rows.upper))
 
     return Sample(**{kind: pad(rows, sizes[kind]) for kind, rows in sample.kinds.items()})
+
+
+def partition_edges(lower: np.ndarray, upper: np.ndarray) -> np.ndarray | None:
+    """Outside a trace: the distinct edges of censored rows, or None if a row spans more than one cell."""
+    edges = np.setdiff1d(np.append(lower, upper), [0, np.inf])
+    return (
+        edges
+        if (np.searchsorted(edges, upper) == np.searchsorted(edges, lower, side="right")).all()
+        else None
+    )
 
 
 def _column(values: Any) -> np.ndarray:

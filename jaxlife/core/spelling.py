@@ -3,14 +3,15 @@
 import ast
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxlife.core.errors import InputError, unknown
-from jaxlife.numerics.control import is_traced
+from jaxlife.numerics.arrays import is_traced
 
 _MAX_TEXT = 100_000
 _MAX_LIST = 1_000_000
@@ -158,10 +159,11 @@ def whole(owner: str, name: str, value: Any, least: int = 1, most: int | None = 
     return int(value)
 
 
-def traced(part: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """The shapes that a user's function returns, refused unless JAX can trace it."""
+@contextmanager
+def tracing_own(part: str) -> Iterator[None]:
+    """Refuse a user's function that JAX cannot trace."""
     try:
-        return jax.eval_shape(function, *arguments)
+        yield
     except jax.errors.JAXTypeError as error:
         cause = str(error).splitlines()[0]
         raise InputError(

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError, unknown
-from jaxlife.numerics.control import is_traced
+from jaxlife.numerics.arrays import is_traced, xp
 from jaxlife.numerics.records import Record
 
 # From the mildest to the gravest: where several apply, the gravest is given.
@@ -33,7 +32,7 @@ class Status(Record):
     @classmethod
     def when(cls, condition: Array | bool, name: str) -> "Status":
         """`name` where the condition holds, and `ok` elsewhere."""
-        return cls(jnp.where(condition, np.int8(code_of(name)), np.int8(0)))
+        return cls(xp.where(condition, np.int8(code_of(name)), np.int8(0)))
 
     @property
     def has_value(self) -> Array:
@@ -42,7 +41,7 @@ class Status(Record):
 
     def __or__(self, other: "Status") -> "Status":
         """The graver of two."""
-        return Status(jnp.maximum(self.code, other.code))
+        return Status(xp.maximum(self.code, other.code))
 
     def __eq__(self, other: object) -> Array:  # type: ignore[override]
         return self.code == (other.code if isinstance(other, Status) else code_of(str(other)))
@@ -103,10 +102,8 @@ class Estimate(Record):
     @classmethod
     def of(cls, value: Array, status: Status, se: Array | float = np.nan) -> "Estimate":
         """An estimate whose numbers agree with its status: `invalid` unless finite, NaN if it failed."""
-        status |= Status.when(~jnp.isfinite(value), "invalid")
-        return cls(
-            jnp.where(status.has_value, value, jnp.nan), status, jnp.where(status.has_value, se, jnp.nan)
-        )
+        status |= Status.when(~xp.isfinite(value), "invalid")
+        return cls(xp.where(status.has_value, value, xp.nan), status, xp.where(status.has_value, se, xp.nan))
 
     def __repr__(self) -> str:
         return _shown(self, "value", "se", "status")
@@ -123,7 +120,7 @@ class Interval(Record):
     def of(cls, lower: Array, upper: Array, status: Status) -> "Interval":
         """An interval whose ends agree with its status."""
         status |= Status.when(~(lower <= upper), "invalid")
-        lower, upper = (jnp.where(status.has_value, end, jnp.nan) for end in (lower, upper))
+        lower, upper = (xp.where(status.has_value, end, xp.nan) for end in (lower, upper))
         return cls(lower, upper, status)
 
     def __repr__(self) -> str:

@@ -9,10 +9,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxlife.core.boundary import in_core
 from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.model import support, with_known
 from jaxlife.core.sample import Rows, Sample
-from jaxlife.core.spelling import number
-from jaxlife.models.model import Model, support
+from jaxlife.models.model import Model
+from jaxlife.numerics.random import random_key
 from jaxlife.schemes import Grouped, Scheme
 
 # Wide enough to lie on both sides of 1, and narrow enough that a formula typed plainly keeps its digits.
@@ -34,16 +36,21 @@ class Case:
     seed: int
 
     @cached_property
-    def sample(self) -> Sample:
-        return self.scheme.draw(jax.random.key(self.seed), self.model.family, self.params)
+    def sample(self) -> Any:
+        return self.model.source.draw(random_key(self.seed), self.scheme, self.params)
 
     @cached_property
     def data(self) -> Arguments:
         """The sample, under the names by which a formula may ask for it."""
         sample = jax.tree.map(np.asarray, self.sample)
+        if not isinstance(sample, Sample):
+            named = sample if isinstance(sample, Mapping) else dict.fromkeys("xt", sample)
+            return {"n": self.scheme.n, "data": sample, "sample": sample, **named}
         offered = {"n": int(sample.n), "sample": self.sample}
         if isinstance(self.scheme, Grouped):
-            cells = [rows.count for rows in (sample.left, sample.intervals, sample.right) if rows is not None]
+            cells: Any = [
+                rows.count for rows in (sample.left, sample.intervals, sample.right) if rows is not None
+            ]
             return {
                 **offered,
                 "counts": np.concatenate(cells).astype(int),
@@ -60,12 +67,6 @@ def _by_unit(rows: Rows | None) -> np.ndarray:
     return np.sort(np.repeat(rows.time, 1 if rows.count is None else np.asarray(rows.count, int)))
 
 
-def with_known(model: Model, values: Mapping[str, float]) -> Model:
-    """`model` with more of its parameters fixed."""
-    prior = {name: one for name, one in model.prior.items() if name not in values}
-    return model.replace(prior=prior, fixed={**model.fixed, **values})
-
-
 def spans(model: Model, ranges: Mapping[str, Any] | None) -> dict[str, tuple[float, float]]:
     """Where each free parameter is drawn from: as given, or a moderate range inside its prior's support."""
     if not isinstance(ranges or {}, Mapping):
@@ -76,8 +77,7 @@ def spans(model: Model, ranges: Mapping[str, Any] | None) -> dict[str, tuple[flo
             raise unknown("free parameter", name, model.free)
         if not isinstance(ends, Sequence | np.ndarray) or len(ends) != 2:
             raise InputError(f"ranges: give {name} a low and a high end, as in (0.5, 2)")
-        must_be = "finite" if name in model.family.real else "positive"
-        low, high = (number("ranges", name, end, must_be) for end in ends)
+        low, high = (model.source.ranges[name].checked("ranges", name, end) for end in ends)
         if low >= high:
             raise InputError(f"ranges: {name} runs from {low:g} to {high:g}; give the low end first")
         chosen[name] = low, high
@@ -85,12 +85,12 @@ def spans(model: Model, ranges: Mapping[str, Any] | None) -> dict[str, tuple[flo
 
 
 def _moderate(model: Model, name: str) -> tuple[float, float]:
-    real = name in model.family.real
-    low, high = _REAL if real else _POSITIVE
-    floor, ceiling = (
-        open_end if end is None else float(end)
-        for end, open_end in zip(support(model, name), (-np.inf, np.inf), strict=True)
+    whole, allowed = model.source.ranges[name], support(model, name)
+    real = whole.signed
+    low, high = (
+        map(float, whole.value(np.array((-1.0, 1.5)))) if not whole.is_open else _REAL if real else _POSITIVE
     )
+    floor, ceiling = float(allowed.floor), float(allowed.ceiling)
     if floor >= high:
         return floor, min(ceiling, floor + (high - low) if real else floor * high / low)
     if ceiling <= low:
@@ -114,7 +114,9 @@ def draw_cases(
 
     def value(name: str, place: float) -> float:
         low, high = ranges[name]
-        return float(low + (high - low) * place if name in model.family.real else low * (high / low) ** place)
+        return float(
+            low + (high - low) * place if model.source.ranges[name].signed else low * (high / low) ** place
+        )
 
     for index in range(count):
         params, nearby = dict(model.fixed), dict(model.fixed)
@@ -166,7 +168,7 @@ class Formula:
             name: value.copy() if isinstance(value, np.ndarray | dict) else value
             for name, value in arguments.items()
         }
-        with np.errstate(all="ignore"):
+        with in_core(False):
             return _as_array(self.function(*[named.pop(name) for name in self._positional], **named), free)
 
 

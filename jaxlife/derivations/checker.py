@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.core.boundary import in_core
 from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.model import with_known
 from jaxlife.core.spelling import number, whole
 from jaxlife.derivations import references
-from jaxlife.derivations.cases import Case, Formula, draw_cases, spans, with_known
+from jaxlife.derivations.cases import Case, Formula, draw_cases, spans
 from jaxlife.derivations.references import NoReferenceError, Question, Reference
 from jaxlife.derivations.verdict import LEAST, Verdict, compare, judge
+from jaxlife.inference.bayes.conjugate import conjugate
+from jaxlife.inference.bayes.lindley import lindley
+from jaxlife.inference.bayes.quadrature.trapezoid import quadrature
+from jaxlife.inference.bayes.tierney_kadane import tierney_kadane
 from jaxlife.losses import as_loss
 from jaxlife.models.model import Model
 from jaxlife.schemes import as_scheme
@@ -23,6 +29,9 @@ _SCHEME = "complete(19)"
 _TOLERANCE = 1e-6
 # Quadrature promises 1e-5, and Tierney-Kadane divides two determinants taken at numerical maxima.
 _NUMERICAL_TOLERANCE = 3e-5
+_POSTERIORS: dict[str, Callable[..., Any]] = {
+    maker.__name__: maker for maker in (lindley, tierney_kadane, quadrature, conjugate)
+}
 
 
 class _Claim(NamedTuple):
@@ -74,10 +83,11 @@ def check(
 ) -> Verdict:
     """Whether a hand-derived `formula`, in NumPy or JAX, is what it claims to be, in many random cases.
 
-    `model` is a family, its name or a `Model`. The formula's arguments are filled by name: any parameter, or
-    the dict `params`; the failure times `x` or `t`, in order (for a curve, one time); the number of units `n`
-    and of failures `r`; the right-censoring times `censored`, or the number `removed` at each failure; for a
-    grouped scheme `counts` and `edges`; or the whole `sample`. The `claim` is one of:
+    `model` is a family, its name, a `custom_model` or a `Model`. The formula's arguments are filled by name:
+    any parameter, or the dict `params`; the failure times `x` or `t`, in order (for a curve, one time); the
+    number of units `n` and of failures `r`; the right-censoring times `censored`, or the number `removed` at
+    each failure; for a grouped scheme `counts` and `edges`; or the whole `sample`. A `custom_model`'s data
+    are `data`, and also `x`, or each entry of a dict by its key. The `claim` is one of:
 
     - "density", "cdf", "survival", "hazard", "cumulative_hazard", or "quantile" (of the argument
       `probability`);
@@ -136,7 +146,7 @@ def check(
 
     count, seed = whole("check", "cases", cases, LEAST, 100_000), whole("check", "seed", seed, 0)
     comparisons, skipped = [], Counter[str]()
-    with np.errstate(all="ignore"):
+    with in_core():
         for case in draw_cases(model, known, spans(model, ranges), scheme, count, seed):
             try:
                 reference = kind.reference(question, case)
@@ -175,13 +185,11 @@ def _entry(claim: str, entry: str | Sequence[str] | None, free: Sequence[str]) -
 
 def _posterior(method: Any) -> Callable[..., Any] | None:
     """The function that makes a method's posterior; None for maximum likelihood."""
-    import jaxlife as jl
-
     name = "".join(str(method).split())
     if name == "mle":
         return None
     if name == "tierney_kadane(space=unconstrained)":
-        return partial(jl.tierney_kadane, space="unconstrained")
-    if name not in ("lindley", "tierney_kadane", "quadrature", "conjugate"):
-        raise unknown("method", name, ("mle", "lindley", "tierney_kadane", "quadrature", "conjugate"))
-    return getattr(jl, name)
+        return partial(tierney_kadane, space="unconstrained")
+    if name not in _POSTERIORS:
+        raise unknown("method", name, ("mle", *_POSTERIORS))
+    return _POSTERIORS[name]

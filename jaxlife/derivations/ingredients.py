@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.core.coordinates import LogPrior
 from jaxlife.core.errors import InputError
-from jaxlife.derivations.references import likelihood_derivatives, prior_derivatives
+from jaxlife.core.model import bind
+from jaxlife.derivations.references import derivatives_at
 from jaxlife.files.data import read
-from jaxlife.inference.classical.mle import mle
+from jaxlife.inference.classical.fit import mle
 from jaxlife.models.model import Model
+from jaxlife.models.one_sample import OneSample
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,7 +60,8 @@ def lindley_terms(model: Any, data: Any) -> LindleyTerms:
     sigma[rate, rate]     0.125
     rho[rate]            -2
     """
-    model, sample = model if isinstance(model, Model) else Model(model), read(data)
+    model = model if isinstance(model, Model) else Model(model)
+    sample = model.source.checked_data(read(data) if isinstance(model.source, OneSample) else data)
     fit = mle(model, sample)
     if str(fit.status) != "ok":
         raise InputError(
@@ -65,7 +69,7 @@ def lindley_terms(model: Any, data: Any) -> LindleyTerms:
             "no point to expand about; use quadrature, or fix a parameter"
         )
     params = {name: float(value) for name, value in fit.params.items()}
-    *_, l_ij, l_ijk = map(np.asarray, likelihood_derivatives(model.family, sample, params, model.free, 3))
-    rho_i = np.asarray(prior_derivatives(model, params)[1])
+    *_, l_ij, l_ijk = map(np.asarray, derivatives_at(bind(model, sample, "tight"), model, params, 3))
+    rho_i = np.asarray(derivatives_at(LogPrior(model), model, params, 1)[1])
     at = np.array([params[name] for name in model.free])
     return LindleyTerms(model.free, at, l_ij, l_ijk, np.asarray(fit.covariance), rho_i)

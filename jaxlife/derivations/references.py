@@ -1,29 +1,27 @@
 """What each claim should come to, by autodiff or by the library's own estimators.
 
-Cases are run one by one through small jitted functions, so that every check on a family shares their
-compilation.
+Cases are run one by one through small programs, which every check on a model shares.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, Literal
 
-import jax
 import numpy as np
 from jax import Array
 
+from jaxlife.core.coordinates import LogPrior, Steps
+from jaxlife.core.model import bind, in_support, with_known
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Sample
 from jaxlife.core.status import Status
-from jaxlife.derivations.cases import Arguments, Case, Formula, Values, with_known
+from jaxlife.derivations.cases import Arguments, Case, Formula, Values
 from jaxlife.families.family import Family
-from jaxlife.inference.classical.information import expected_information
-from jaxlife.inference.classical.mle import mle
+from jaxlife.inference.classical.fit import mle
 from jaxlife.losses import Loss
-from jaxlife.models.model import Model, in_support, log_prior_kernel
-from jaxlife.models.sample_likelihood import Likelihood
-from jaxlife.numerics.derivatives import derivatives
-from jaxlife.numerics.elementary import as_float
+from jaxlife.models.model import Model, expected_information
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.targets import Target
 
 # The share of a tensor's largest entry below which another entry is zero but for rounding.
@@ -72,21 +70,24 @@ def _require(status: Status) -> None:
 def _fitted(model: Model, sample: Sample) -> Values:
     fit = mle(model, sample)
     _require(fit.status)
-    return {name: float(fit.params[name]) for name in model.family.parameters}
+    return {name: float(fit.params[name]) for name in model.source.parameters}
 
 
 def _where(question: Question, case: Case) -> Values:
     return _fitted(case.model, case.sample) if question.at_mle else case.params
 
 
-@partial(jax.jit, static_argnames="family")
-def _curves(family: Family, params: Values, probability: float) -> tuple[Array, ...]:
+@program("a family's curves")
+def _curves(params: Values, probability: float, *, family: Family) -> tuple[Array, ...]:
     time = family.quantile(probability, params)
     return time, family.log_pdf(time, params), family.log_cdf(time, params), family.log_sf(time, params)
 
 
 def curve(name: str, question: Question, case: Case) -> Reference:
-    time, log_pdf, log_cdf, log_sf = np.array(_curves(case.model.family, case.params, case.probability))
+    case.model.source.lifetime(f'the claim "{name}"')
+    time, log_pdf, log_cdf, log_sf = np.array(
+        _curves(case.params, case.probability, family=case.model.family)
+    )
     if name == "quantile":
         point = question.formula.pick({"probability": np.float64(case.probability)}, case.params)
         return Reference([point], case.params, time)
@@ -99,41 +100,26 @@ def curve(name: str, question: Question, case: Case) -> Reference:
     return Reference([point], case.params, values[name], lookalikes=lookalikes)
 
 
-def _over(function: Callable[[Values], Array], params: Values, free: tuple[str, ...], order: int) -> Any:
-    moved = lambda point: function({**params, **dict(zip(free, point, strict=True))})
-    return derivatives(moved, [as_float(params[name]) for name in free], order)
-
-
-@partial(jax.jit, static_argnames=("family", "free", "order"))
-def likelihood_derivatives(
-    family: Family, sample: Sample, params: Values, free: tuple[str, ...], order: int
+def derivatives_at(
+    function: Callable[[Params], Array], model: Model, params: Values, order: int
 ) -> tuple[Array, ...]:
-    """ln L and its derivatives up to `order`, in the family's own parameters."""
-    return _over(Likelihood.of(family, sample), params, free, order)
+    """A record that is a function of the parameters, and its derivatives in the free ones up to `order`."""
+    return Steps(model.free, params, (1.0,) * len(model.free)).derivatives(function, order)
 
 
-@jax.jit
-def prior_derivatives(model: Model, params: Values) -> tuple[Array, Array, Array]:
-    """The log prior's kernel, its gradient, and whether `params` lies in its support."""
-    value, gradient = _over(partial(log_prior_kernel, model), params, model.free, 1)
-    return value, gradient, in_support(model, params)
-
-
-@jax.jit
-def _target_derivatives(model: Model, target: Target, params: Values) -> tuple[Array, ...]:
-    return _over(partial(target.value, model.family), params, model.free, 2)
+def _target_derivatives(model: Model, target: Any, params: Values) -> tuple[Array, ...]:
+    return derivatives_at(target, model, params, 2)
 
 
 def _likelihood(case: Case, params: Values, order: int) -> np.ndarray:
-    tensors = likelihood_derivatives(case.model.family, case.sample, params, case.model.free, max(order, 2))
+    tensors = derivatives_at(bind(case.model, case.sample, "tight"), case.model, params, max(order, 2))
     return np.asarray(tensors[order])
 
 
 def _prior(model: Model, params: Values, order: int) -> np.ndarray:
-    *tensors, inside = prior_derivatives(model, params)
-    if not inside:
+    if not in_support(model, params):
         raise NoReferenceError("outside the prior's support")
-    return np.asarray(tensors[order])
+    return np.asarray(derivatives_at(LogPrior(model), model, params, 1)[order])
 
 
 def _tensor(
@@ -148,7 +134,7 @@ def _tensor(
 ) -> Reference:
     """A reference with an axis per derivative. Free of units, its usual size is `least` or more."""
     free, tensor = case.model.free, np.asarray(tensor)
-    units = np.array([1.0 if name in case.model.family.real else params[name] for name in free])
+    units = np.array([case.model.source.ranges[name].unit(params[name]) for name in free])
     units = reduce(np.multiply.outer, [1 / units if inverse else units] * tensor.ndim, np.ones(()))
     floor = _ZERO * max(np.abs(tensor * units).max(), least) / units
     point = question.formula.pick(data, params)
@@ -220,9 +206,9 @@ def profile(question: Question, case: Case) -> Reference:
 
 
 def equation(question: Question, case: Case) -> Reference:
-    params, real = _fitted(case.model, case.sample), case.model.family.real
+    params, ranges = _fitted(case.model, case.sample), case.model.source.ranges
     away = [
-        {**params, name: params[name] + step * (1.0 if name in real else params[name])}
+        {**params, name: params[name] + step * ranges[name].unit(params[name])}
         for name in case.model.free
         for step in (-0.1, 0.1)
     ]

@@ -11,7 +11,7 @@ from jaxlife.families.extreme_value import (
     rayleigh,
     weibull,
 )
-from jaxlife.families.family import Family
+from jaxlife.families.family import Family, made_by
 from jaxlife.families.gamma_like import (
     exponentiated_gamma,
     gamma,
@@ -52,6 +52,17 @@ __all__ = [
 ]
 
 BUILT_IN = {name: family for name in __all__ if isinstance(family := globals()[name], Family)}
+
+
+def _built_in(name: str, searched: bool) -> Family:
+    family = BUILT_IN[name]
+    return family.restatement.base if searched and family.restatement else family
+
+
+for _name, _family in BUILT_IN.items():
+    made_by(_family, _built_in, _name, False)
+    if _family.restatement is not None:
+        made_by(_family.restatement.base, _built_in, _name, True)
 
 
 def __dir__() -> list[str]:

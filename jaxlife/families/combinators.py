@@ -1,8 +1,9 @@
 """New families from old: powers of the cdf or of the survival function, and other parameters."""
 
+import contextlib
 import math
-from collections.abc import Callable, Sequence
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,10 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
-from jaxlife.families.family import Curve, Family, Form, GammaFactor, Params, Restatement, Time, checked_names
+from jaxlife.core.lifetime import Curve, Form, Time
+from jaxlife.core.pointwise import Own
+from jaxlife.core.ranges import POSITIVE, Params, Range, declared_ranges
+from jaxlife.families.family import Family, GammaFactor, Restatement, made_by, split_ranges
 from jaxlife.families.forms import restated_curve, restated_form
 from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp
 
@@ -58,7 +62,7 @@ def _raise_tail(base: Family, tail: Literal["cdf", "sf"], name: str, power: str)
     inner = base.form if tail == "cdf" else _mirror(base.form)
     form = _raise_cdf(inner, power)
     start = base.start
-    return Family(
+    family = Family(
         name,
         (power, *base.parameters),
         form if tail == "cdf" else _mirror(form),
@@ -68,7 +72,12 @@ def _raise_tail(base: Family, tail: Literal["cdf", "sf"], name: str, power: str)
         factor=GammaFactor(
             power, lambda t, params: -inner.log_cdf(t, params), inner.log_reversed_hazard, tail
         ),
+        bounds=base.bounds,
+        support=base.support,
+        own=base.own,
+        costly_tails=base.costly_tails,
     )
+    return made_by(family, _raise_tail, base, tail, name, power)
 
 
 def _log_complement_of_power(log_p: Array, log_q: Array, exponent: Array) -> tuple[Array, Array]:
@@ -110,7 +119,7 @@ def _raise_cdf(base: Form, power: str) -> Form:
 def reparametrize(
     base: Family,
     name: str,
-    parameters: Sequence[str],
+    parameters: Any,
     to_base: Callable[[Params], Params],
     from_base: Callable[[Params], Params],
     *,
@@ -119,7 +128,7 @@ def reparametrize(
     """`base` in other parameters, on which priors and approximations then act.
 
     `to_base` and `from_base` map one dict of parameters to the other. Each may return only those that differ.
-    They are given arrays, and must work element by element.
+    They are given arrays, and must work element by element. `parameters` is as for `from_log_sf`.
 
     >>> by_mean = jl.families.reparametrize(
     ...     jl.families.exponential, "exponential_by_mean", ["mean_life"],
@@ -130,12 +139,35 @@ def reparametrize(
     2.0000
     """
     _check_base(base)
-    parameters, real = checked_names(name, parameters, real)
+    ranges = declared_ranges(name, parameters, real)
+    kept = {
+        key: one for key, one in base.ranges.items() if key in ranges and not isinstance(parameters, Mapping)
+    }
+    changes = (
+        Own(f"{name}: to_base", to_base, (tuple(ranges),)),
+        Own(f"{name}: from_base", from_base, (base.parameters,)),
+    )
+    return _reparametrized(base, name, ranges, kept, *changes)
+
+
+def _reparametrized(
+    base: Family,
+    name: str,
+    ranges: dict[str, Range],
+    inherited: dict[str, Range],
+    to_base: Own,
+    from_base: Own,
+) -> Family:
+    """`inherited` has the ranges that hold for those parameters which turn out to be the base's own."""
+    parameters = tuple(ranges)
+    # Until it is known that they read the right names, an error is for `_filled` to word.
+    with contextlib.suppress(KeyError):
+        to_base.watch(), from_base.watch()
     forward, backward = _filled(to_base, base.parameters), _filled(from_base, parameters)
-    probe = {key: jnp.asarray(1.3 + 0.2 * index) for index, key in enumerate(base.parameters)}
+    probe = {key: one.value(np.asarray(0.3 + 0.15 * i)) for i, (key, one) in enumerate(base.ranges.items())}
     there = backward(probe)
     back = forward(there)
-    if len(parameters) != len(probe) or not all(jnp.allclose(back[key], probe[key]) for key in probe):
+    if len(parameters) != len(probe) or not all(np.allclose(back[key], probe[key]) for key in probe):
         raise InputError(f"{name}: to_base and from_base must be inverses of each other")
     for label, change, point in (("to_base", forward, there), ("from_base", backward, probe)):
         if not _is_elementwise(change, point):
@@ -152,12 +184,15 @@ def reparametrize(
         unmixed = all(moved[key] == there[key] for key in parameters if key != factor.parameter)
     else:
         unmixed = False
-    return Family(
+    if moving := [end for end in base.support if isinstance(end, str) and end not in kept]:
+        raise InputError(
+            f"{name}: {moving[0]} is an end of {base.name}'s support, so it must be kept as it is"
+        )
+    family = Family(
         name,
         parameters,
         restated_form(base.form, forward),
         formula=f"{base.name} in other parameters",
-        real=(*real, *(key for key in base.real if key in kept)),
         start=None if start is None else lambda summary: backward(start(summary)),
         factor=GammaFactor(
             factor.parameter,
@@ -170,7 +205,17 @@ def reparametrize(
         if factor is not None and unmixed
         else None,
         restatement=_restatement(base, forward, backward),
+        support=base.support,
+        own=(*base.own, to_base, from_base),
+        costly_tails=base.costly_tails,
+        **split_ranges(
+            {
+                key: inherited.get(key, one) if key in kept and one == POSITIVE else one
+                for key, one in ranges.items()
+            }
+        ),
     )
+    return made_by(family, _reparametrized, base, name, ranges, inherited, to_base, from_base)
 
 
 def _is_elementwise(change: Callable[[Params], Params], point: Params) -> bool:

@@ -1,32 +1,38 @@
 """A user's own family, from one function."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.core.errors import InputError
-from jaxlife.core.pointwise import Pointwise, in_order
-from jaxlife.families.family import Family, Params, Time, checked_names
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.lifetime import Form, Time
+from jaxlife.core.pointwise import Pointwise
+from jaxlife.core.ranges import Params, Range, declared_ranges
+from jaxlife.families.family import WHOLE_LINE, Family, Support, made_by, split_ranges
 from jaxlife.families.forms import complete_form, quantile_by_root
-from jaxlife.families.validity import Function, Trace, check_formula
-from jaxlife.numerics.elementary import as_float, expm1, log, log1mexp
+from jaxlife.families.validity import Formula, Given, Trace, check_formula
+from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.elementary import log, log1mexp
 
 # Below this, 1 − F has fewer than four digits left.
 _LEAST_LOG_SF = math.log(1e-12)
 
 
 def from_log_sf(
-    name: str, parameters: Sequence[str], log_sf: Function, *, real: Sequence[str] = ()
+    name: str, parameters: Any, log_sf: Formula, *, real: Sequence[str] = (), support: Any = None
 ) -> Family:
     """A family from ln S(t), written with `jax.numpy` as a function of the time and a dict of parameters.
 
-    The density comes by autodiff, the quantile by root finding, and starting values by a search. Parameters
-    are positive unless named in `real`. A formula that is not a distribution is refused; one that is a
-    distribution for only some values of its parameters gives NaN at the others.
+    The density comes by autodiff, the quantile by root finding, and starting values by a search. `parameters`
+    is a list of names, positive unless named in `real`, or a dict that gives each its range: "positive",
+    "real" or `(low, high)`. `support` is the first and the last time, each a number, a parameter's name or
+    None: `(0, 1)`, or `("scale", None)`. A formula that is not a distribution there is refused; one that is
+    a distribution for only some values of its parameters gives NaN at the others.
 
     >>> linear_hazard = jl.families.from_log_sf(
     ...     "linear_hazard", ["a", "b"], lambda t, p: -p["a"] * t - p["b"] * t**2 / 2
@@ -34,15 +40,12 @@ def from_log_sf(
     >>> print(f"{linear_hazard.quantile(0.5, {'a': 1.0, 'b': 2.0}):.6f}")
     0.471158
     """
-    parameters, real = checked_names(name, parameters, real)
-    guarded, log_middle = _guarded(name, parameters, real, log_sf, lambda value: -expm1(value))
-    sf = lambda t, params: guarded(t.value, params)
-    cdf = lambda t, params: log1mexp(sf(t, params))
-    form = complete_form(log_sf=sf, log_cdf=cdf, quantile=quantile_by_root(cdf, sf, log_middle))
-    return Family(name, parameters, form, formula="user-defined", real=real)
+    return _family(*_declared(name, parameters, log_sf, real, support), False)
 
 
-def from_cdf(name: str, parameters: Sequence[str], cdf: Function, *, real: Sequence[str] = ()) -> Family:
+def from_cdf(
+    name: str, parameters: Any, cdf: Formula, *, real: Sequence[str] = (), support: Any = None
+) -> Family:
     """A family from F(t), as `from_log_sf`. Prefer that one: here a survival below 1e-12 counts as zero.
 
     >>> half_logistic = jl.families.from_cdf(
@@ -51,9 +54,58 @@ def from_cdf(name: str, parameters: Sequence[str], cdf: Function, *, real: Seque
     >>> print(f"{half_logistic.log_pdf(1.0, {'rate': 1.0}):.6f}")
     -0.933376
     """
-    parameters, real = checked_names(name, parameters, real)
-    guarded, log_middle = _guarded(name, parameters, real, cdf, lambda value: value)
-    log_cdf = lambda t, params: log(guarded(t.value, params))
+    return _family(*_declared(name, parameters, cdf, real, support), True)
+
+
+def _declared(
+    name: str, parameters: Any, formula: Formula, real: Sequence[str], support: Any
+) -> tuple[str, dict[str, Range], Support, Pointwise]:
+    ranges = declared_ranges(name, parameters, real)
+    if not callable(formula):
+        raise InputError(f"{name}: the formula must be a function, as in lambda t, p: ...")
+    own = Pointwise(f"{name}: the formula", formula, (None, tuple(ranges)))
+    return name, ranges, WHOLE_LINE if support is None else _support(name, support, ranges), own
+
+
+def _support(name: str, given: Any, ranges: Mapping[str, Range]) -> Support:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InputError(f'{name}: support is a first and a last time, as in (0, 1) or ("scale", None)')
+    for end in given:
+        if isinstance(end, str) and end not in ranges:
+            raise unknown(f"{name} parameter in support", end, ranges)
+        if isinstance(end, str) and ranges[end].signed:
+            raise InputError(f"{name}: {end} is an end of the support, so it must be a positive parameter")
+    times = Range.of(f"{name}: support", [None if isinstance(end, str) else end for end in given])
+    if times.low is not None and times.low < 0:
+        raise InputError(f"{name}: a lifetime is positive, so the support cannot start at {times.low:g}")
+    return Support(
+        *(
+            end if isinstance(end, str) else time
+            for end, time in zip(given, (times.low, times.high), strict=True)
+        )
+    )
+
+
+def _family(name: str, ranges: dict[str, Range], support: Support, own: Pointwise, is_cdf: bool) -> Family:
+    given = Given(own, support, is_cdf)
+    check_formula(name, given, ranges)
+    guarded, log_middle = _guarded(given, tuple(ranges))
+    by_root = lambda log_cdf, log_sf: quantile_by_root(log_cdf, log_sf, log_middle, support)
+    form = (_cdf_form if is_cdf else _sf_form)(guarded, by_root)
+    family = Family(
+        name, tuple(ranges), form, "user-defined", support=support, own=(own,), **split_ranges(ranges)
+    )
+    return made_by(family, _family, name, ranges, support, own, is_cdf)
+
+
+def _sf_form(formula: Formula, by_root: Callable[..., Any]) -> Form:
+    sf = lambda t, params: formula(t.value, params)
+    cdf = lambda t, params: log1mexp(sf(t, params))
+    return complete_form(log_sf=sf, log_cdf=cdf, quantile=by_root(cdf, sf))
+
+
+def _cdf_form(formula: Formula, by_root: Callable[..., Any]) -> Form:
+    log_cdf = lambda t, params: log(formula(t.value, params))
 
     def log_sf(t: Time, params: Params) -> Array:
         value = log_cdf(t, params)
@@ -61,42 +113,22 @@ def from_cdf(name: str, parameters: Sequence[str], cdf: Function, *, real: Seque
         return jnp.where(spent, -jnp.inf, log1mexp(jnp.where(spent, -1.0, value)))
 
     def quantile(log_p: Array, log_q: Array, params: Params) -> Array:
-        time = quantile_by_root(log_cdf, log_sf, log_middle)(log_p, log_q, params)
-        return jnp.where(log_q > _LEAST_LOG_SF, time, jnp.nan)
+        return jnp.where(log_q > _LEAST_LOG_SF, by_root(log_cdf, log_sf)(log_p, log_q, params), jnp.nan)
 
     form = complete_form(log_cdf=log_cdf, quantile=quantile)
     log_hazard = lambda t, params: form.log_pdf(t, params) - log_sf(t, params)
-    return Family(
-        name,
-        parameters,
-        replace(form, log_sf=log_sf, log_hazard=log_hazard),
-        formula="user-defined",
-        real=real,
-    )
+    return replace(form, log_sf=log_sf, log_hazard=log_hazard)
 
 
-def _guarded(
-    name: str,
-    parameters: tuple[str, ...],
-    real: tuple[str, ...],
-    formula: Function,
-    to_cdf: Callable[[Array], Array],
-) -> tuple[Function, Callable[[Params], Array]]:
-    """`formula` for arrays, NaN where it is not a distribution; and a log time at which to start a search."""
-    if not callable(formula):
-        raise InputError(f"{name}: the formula must be a function, as in lambda t, p: ...")
-
-    pointwise = Pointwise(f"{name}: the formula", formula)
-    many = jax.jit(lambda t, params: pointwise(t, in_order(params, parameters)))
-    cdf = lambda t, params: to_cdf(many(t, params))
-    check_formula(name, cdf, parameters, real)
+def _guarded(given: Given, parameters: tuple[str, ...]) -> tuple[Formula, Callable[[Params], Array]]:
+    """The formula, NaN where it is not a distribution; and a place at which to start a search for a time."""
 
     @jax.jit
     def one_or_nan(params: Params) -> Array:
-        trace = Trace.of(cdf, params)
+        trace = Trace.of(given, params)
         return jnp.where(trace.falls | trace.out_of_range, jnp.nan, 1.0)
 
     # A combinator passes its own parameters along too, and the check need not be repeated for those.
     own = lambda params: {key: jax.lax.stop_gradient(as_float(params[key])) for key in parameters}
-    guarded = lambda t, params: many(t, params) * one_or_nan(own(params))
-    return guarded, lambda params: Trace.of(cdf, own(params)).log_middle
+    guarded = lambda t, params: given(t, params) * one_or_nan(own(params))
+    return guarded, lambda params: Trace.of(given, own(params)).middle

@@ -7,9 +7,12 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
+from jaxlife.core.lifetime import Form, Time
+from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate, exponentiate_survival
-from jaxlife.families.family import Family, Form, GammaFactor, Params, Summary, Time
+from jaxlife.families.family import Family, GammaFactor, Summary
 from jaxlife.families.forms import complete_form, restated_form, with_mean
+from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp_exp, log_minus_log, precise_log
 from jaxlife.numerics.special import exponential_log_cdf, harmonic_number
 
@@ -64,7 +67,7 @@ def _extreme_value_form(sign: float) -> Form:
 
 def _extreme_value_start(summary: Summary, sign: float) -> Params:
     shape = _GUMBEL_SD / summary.log_sd
-    return {"shape": shape, "scale": jnp.exp(summary.log_mean + sign * np.euler_gamma / shape)}
+    return {"shape": shape, "scale": xp.exp(summary.log_mean + sign * np.euler_gamma / shape)}
 
 
 weibull = Family(
@@ -80,7 +83,7 @@ rayleigh = Family(
     ("scale",),
     restated_form(weibull.form, lambda p: {"shape": 2.0, "scale": math.sqrt(2) * p["scale"]}),
     formula="1 − exp(−t² / (2·scale²))",
-    start=lambda summary: {"scale": jnp.hypot(summary.mean, summary.sd) / math.sqrt(2)},
+    start=lambda summary: {"scale": xp.hypot(summary.mean, summary.sd) / math.sqrt(2)},
 )
 
 frechet = Family(
@@ -97,12 +100,12 @@ def _generalized_exponential_start(summary: Summary) -> Params:
     # does. The constants give rate·mean from it to 1%, and the power from that, with the right limits at
     # both ends.
     gap = log(summary.mean) - summary.log_mean
-    gap = jnp.where(gap > 1e-12, jnp.maximum(gap, 1e-5), np.euler_gamma)
-    v = 1.0 - 1.0 / (1.0 + jnp.sqrt(gap))
+    gap = xp.where(gap > 1e-12, xp.maximum(gap, 1e-5), np.euler_gamma)
+    v = 1.0 - 1.0 / (1.0 + xp.sqrt(gap))
     scaled_mean = (
-        1.645 * (1.0 - (1.0 - v) * (0.0386 - v * (0.0838 - 0.8518 * v))) / jnp.sqrt(gap * (gap + 3.29))
+        1.645 * (1.0 - (1.0 - v) * (0.0386 - v * (0.0838 - 0.8518 * v))) / xp.sqrt(gap * (gap + 3.29))
     )
-    power = (jnp.exp(scaled_mean) - 1.0) * (0.5615 + 0.0464 * jnp.exp(-0.83 * scaled_mean))
+    power = (xp.exp(scaled_mean) - 1.0) * (0.5615 + 0.0464 * xp.exp(-0.83 * scaled_mean))
     return {"power": power, "rate": scaled_mean / summary.mean}
 
 

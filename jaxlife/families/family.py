@@ -1,28 +1,21 @@
 """What a family of lifetime distributions is."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxlife.core.errors import InputError, unknown
-from jaxlife.numerics.elementary import as_float, log, log1p, precise_log
-
-Params = Mapping[str, Any]
-
-
-class Time(NamedTuple):
-    """Positive times with their logarithms, taken once rather than in every step of a search."""
-
-    value: Array
-    log: Array
-
-    @classmethod
-    def of(cls, value: ArrayLike) -> "Time":
-        return cls(as_float(value), precise_log(value))
+from jaxlife.core.boundary import public
+from jaxlife.core.lifetime import Curve, Form, Time
+from jaxlife.core.pointwise import Own
+from jaxlife.core.ranges import POSITIVE, REAL, Parametric, Params, Range
+from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.elementary import log, log1p
 
 
 class Summary(NamedTuple):
@@ -32,26 +25,6 @@ class Summary(NamedTuple):
     sd: Array
     log_mean: Array
     log_sd: Array
-
-
-Curve = Callable[[Time, Params], Array]
-
-
-@dataclass(frozen=True, eq=False)
-class Form:
-    """A family's formulas, for positive finite times. Each is accurate in both tails.
-
-    `quantile` takes ln p and ln(1 − p), so that it can use whichever keeps its digits. `log_mean` is +inf
-    where the mean is infinite, and None where it must be integrated.
-    """
-
-    log_pdf: Curve
-    log_cdf: Curve
-    log_sf: Curve
-    log_hazard: Curve
-    log_reversed_hazard: Curve
-    quantile: Callable[[Array, Array, Params], Array]
-    log_mean: Callable[[Params], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +47,19 @@ class GammaFactor:
     inverse: bool = False
 
 
+class Support(NamedTuple):
+    """The first and the last time of a family: each a number, the name of a parameter, or None if open."""
+
+    start: float | str | None = None
+    end: float | str | None = None
+
+    def at(self, params: Params) -> Range:
+        return Range(False, *(params[end] if isinstance(end, str) else end for end in self))
+
+
+WHOLE_LINE = Support()
+
+
 @dataclass(frozen=True, eq=False)
 class Restatement:
     """The declaration that a family is `base` in other parameters."""
@@ -84,11 +70,11 @@ class Restatement:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Family:
+class Family(Parametric):
     """A parametric family of distributions on the positive times.
 
-    Parameters are positive unless named in `real`. Make a family with `from_log_sf`, `from_cdf` or a
-    combinator.
+    Parameters are positive unless named in `real` or in `bounds`. Make a family with `from_log_sf`,
+    `from_cdf` or a combinator.
 
     >>> truth = {"power": 2.0, "rate": 0.5}
     >>> print(f"{jl.families.generalized_exponential.log_sf(3.0, truth):.6f}")
@@ -105,67 +91,84 @@ class Family:
     restatement: Restatement | None = None
     # Positive parameters in whose logarithm ln f and the log probability of any interval are concave.
     log_concave: tuple[str, ...] = ()
+    bounds: Mapping[str, Range] = field(default_factory=dict)
+    support: Support = WHOLE_LINE
+    # The users' functions in it, which may round to steps far out.
+    own: tuple[Own, ...] = ()
+    # Whether its tails cost many times as much as its density.
+    costly_tails: bool = False
+    # A function and the arguments that make it again. They name its compiled programs, and pickle it.
+    _recipe: Any = field(default=None, init=False)
 
+    @property
+    def ranges(self) -> dict[str, Range]:
+        return {
+            name: self.bounds.get(name, REAL if name in self.real else POSITIVE) for name in self.parameters
+        }
+
+    @public
     def log_pdf(self, time: ArrayLike, params: Params) -> Array:
         """ln f(t)."""
-        return self._evaluate(self.form.log_pdf, time, params, -jnp.inf, -jnp.inf)
+        return _curve(as_float(time), self.checked(params), family=self, name="log_pdf")
 
+    @public
     def log_cdf(self, time: ArrayLike, params: Params) -> Array:
         """ln F(t)."""
-        return self._evaluate(self.form.log_cdf, time, params, -jnp.inf, 0.0)
+        return _curve(as_float(time), self.checked(params), family=self, name="log_cdf")
 
+    @public
     def log_sf(self, time: ArrayLike, params: Params) -> Array:
         """ln S(t) = ln(1 − F(t))."""
-        return self._evaluate(self.form.log_sf, time, params, 0.0, -jnp.inf)
+        return _curve(as_float(time), self.checked(params), family=self, name="log_sf")
 
+    @public
     def log_hazard(self, time: ArrayLike, params: Params) -> Array:
         """ln(f(t) / S(t))."""
-        return self._evaluate(self.form.log_hazard, time, params, -jnp.inf, jnp.nan)
+        return _curve(as_float(time), self.checked(params), family=self, name="log_hazard")
 
+    @public
     def quantile(self, probability: ArrayLike, params: Params) -> Array:
         """The time t at which F(t) = probability."""
-        p = as_float(probability)
-        edge = (p == 0) | (p == 1)
-        inner = jnp.where(edge, 0.5, p)
-        time = self.form.quantile(log(inner), log1p(-inner), self.checked(params))
-        return jnp.where(edge, jnp.where(p == 0, 0.0, jnp.inf), time)
+        return _quantile(as_float(probability), self.checked(params), family=self)
 
-    def checked(self, params: Params) -> dict[str, Array]:
-        """`params` as float64 arrays, refused unless it has exactly this family's names."""
-        for name in params:
-            if name not in self.parameters:
-                raise unknown(f"{self.name} parameter", name, self.parameters)
-        if missing := [name for name in self.parameters if name not in params]:
-            raise InputError(f"{self.name} needs a value for {' and '.join(missing)}")
-        return {name: as_float(params[name]) for name in self.parameters}
+    def lifetime(self, wanted_by: str) -> Form:
+        return self.form
 
-    def _evaluate(
-        self, curve: Curve, time: ArrayLike, params: Params, at_zero: float, at_end: float
-    ) -> Array:
-        t = as_float(time)
-        edge = (t <= 0) | (t == jnp.inf)
-        value = curve(Time.of(jnp.where(edge, 1.0, t)), self.checked(params))
-        return jnp.where(edge, jnp.where(t <= 0, at_zero, at_end), value)
-
-    def __repr__(self) -> str:
-        return f"{self.name}({', '.join(self.parameters)})"
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self._recipe or super().__reduce_ex__(protocol)
 
 
-def checked_names(
-    name: str, parameters: Sequence[str], real: Sequence[str]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The names of a new family's parameters, and of the real ones among them."""
-    if not isinstance(name, str):
-        raise InputError(f'a family\'s name comes first, as in "my_family", not {name!r}')
-    names = tuple(parameters) if isinstance(parameters, list | tuple) else ()
-    if (
-        not names
-        or not all(isinstance(key, str) and key.isidentifier() for key in names)
-        or len(set(names)) < len(names)
-    ):
-        raise InputError(f'{name}: parameters must be a list of different names, such as ["shape", "scale"]')
-    real = (real,) if isinstance(real, str) else tuple(real)
-    for key in real:
-        if key not in names:
-            raise unknown(f"{name} parameter", key, names)
-    return names, real
+def made_by(family: Family, maker: Callable[..., Family], *arguments: Any) -> Family:
+    """`family`, with the note that `maker(*arguments)` gives its like."""
+    vars(family)["_recipe"] = maker, arguments
+    return family
+
+
+# Each curve at time 0 and at infinity.
+_ENDS = {
+    "log_pdf": (-np.inf, -np.inf),
+    "log_cdf": (-np.inf, 0.0),
+    "log_sf": (0.0, -np.inf),
+    "log_hazard": (-np.inf, np.nan),
+}
+
+
+@program("a family's curve")
+def _curve(t: Array, params: Params, *, family: Family, name: str) -> Array:
+    edge = (t <= 0) | (t == jnp.inf)
+    value = getattr(family.form, name)(Time.of(jnp.where(edge, 1.0, t)), params)
+    return jnp.where(edge, jnp.where(t <= 0, *_ENDS[name]), value)
+
+
+@program("a family's quantile")
+def _quantile(p: Array, params: Params, *, family: Family) -> Array:
+    edge, times = (p == 0) | (p == 1), family.support.at(params)
+    inner = jnp.where(edge, 0.5, p)
+    time = family.form.quantile(log(inner), log1p(-inner), params)
+    return jnp.where(edge, jnp.where(p == 0, times.floor, times.ceiling), time)
+
+
+def split_ranges(ranges: Mapping[str, Range]) -> dict[str, Any]:
+    """The fields of a `Family` whose parameters have these ranges."""
+    real = tuple(name for name, one in ranges.items() if one == REAL)
+    return {"real": real, "bounds": {name: one for name, one in ranges.items() if not one.is_open}}

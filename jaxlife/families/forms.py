@@ -8,7 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.family import Curve, Family, Form, Params, Time
+from jaxlife.core.lifetime import Curve, Form, Time
+from jaxlife.core.ranges import Params
+from jaxlife.families.family import Family, Support
 from jaxlife.numerics.elementary import log, log1mexp, log_minus_log
 from jaxlife.numerics.roots import invert
 from jaxlife.numerics.tails import Tails
@@ -129,16 +131,18 @@ def _log_slope(curve: Curve, sign: float) -> Curve:
 
 
 def quantile_by_root(
-    log_cdf: Curve, log_sf: Curve, log_start: OfParams
+    log_cdf: Curve, log_sf: Curve, start: OfParams, support: Support
 ) -> Callable[[Array, Array, Params], Array]:
-    """The quantile function, by a search from the time whose log is `log_start`."""
+    """The quantile function, by a search from `start` on the scale on which the support has no ends."""
 
     def quantile(log_p: Array, log_q: Array, params: Params) -> Array:
+        times = support.at(params)
+
         # The log cumulative hazard is nearly linear in ln t, in both tails of most families.
-        def log_cumulative_hazard(log_time: Array) -> Array:
-            t = Time(jnp.exp(log_time), log_time)
+        def log_cumulative_hazard(x: Array) -> Array:
+            t = Time(jnp.exp(x), x) if times.is_open else Time.of(times.value(x))
             return log_minus_log(log_sf(t, params), log_cdf(t, params))
 
-        return jnp.exp(invert(log_cumulative_hazard, log_minus_log(log_q, log_p), log_start(params)))
+        return times.value(invert(log_cumulative_hazard, log_minus_log(log_q, log_p), start(params)))
 
     return quantile

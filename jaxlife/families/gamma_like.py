@@ -5,11 +5,14 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.core.lifetime import Time
+from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate
-from jaxlife.families.family import Family, GammaFactor, Params, Restatement, Summary, Time
+from jaxlife.families.family import Family, GammaFactor, Restatement, Summary
 from jaxlife.families.forms import Law, complete_form, log_linear_form
 from jaxlife.numerics import incomplete_gamma
-from jaxlife.numerics.elementary import NEGLIGIBLE, as_float, log, log1mexp, log1p, precise_log, softplus
+from jaxlife.numerics.arrays import as_float, xp
+from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp, log1p, precise_log, softplus
 from jaxlife.numerics.special import exp_remainder, log_gamma, log_gamma_ratio, stirling_remainder, xmlog1p
 
 _LN2 = math.log(2)
@@ -27,7 +30,7 @@ def _log_gamma_law(shape: str) -> Law:
 def _gamma_start(summary: Summary) -> Params:
     # The variance of ln T is ψ′(shape), roughly 1/shape + 1/shape².
     variance = summary.log_sd**2
-    return {"shape": (0.5 + jnp.sqrt(0.25 + variance)) / variance, "mean": summary.mean}
+    return {"shape": (0.5 + xp.sqrt(0.25 + variance)) / variance, "mean": summary.mean}
 
 
 def _with_rate(p: Params) -> Params:
@@ -41,6 +44,7 @@ _gamma_by_mean = Family(
     ("shape", "mean"),
     log_linear_form(_log_gamma_law("shape"), lambda p: log(p["mean"]) - log(p["shape"]), lambda p: 1.0),
     start=_gamma_start,
+    costly_tails=True,
 )
 
 gamma = Family(
@@ -53,6 +57,7 @@ gamma = Family(
         lambda p: log(p["shape"]) - log(p["rate"]),
     ),
     formula="P(shape, rate·t)",
+    costly_tails=True,
     start=lambda summary: _with_rate(_gamma_start(summary)),
     factor=GammaFactor(
         "rate",
@@ -97,7 +102,7 @@ exponentiated_gamma = exponentiate(_shape_two_gamma)
 def _stacy_start(summary: Summary) -> Params:
     # With k = 2, ln(T^p / (k·theta)) has mean −0.27 and standard deviation 0.8.
     p = 0.8 / summary.log_sd
-    return {"k": 2.0, "p": p, "scale": jnp.exp(summary.log_mean + 0.27 / p)}
+    return {"k": 2.0, "p": p, "scale": xp.exp(summary.log_mean + 0.27 / p)}
 
 
 # P(k, k·(t/scale)^p). Unlike theta, this scale is a time, and stays among the data as k and p move.
@@ -108,15 +113,16 @@ _stacy = Family(
         _log_gamma_law("k"), lambda p: precise_log(p["scale"]) - log(p["k"]) / p["p"], lambda p: p["p"]
     ),
     start=_stacy_start,
+    costly_tails=True,
 )
 
 
 def _to_stacy(p: Params) -> Params:
-    return {"k": p["k"], "p": p["p"], "scale": jnp.exp((log(p["k"]) + log(p["theta"])) / p["p"])}
+    return {"k": p["k"], "p": p["p"], "scale": xp.exp((log(p["k"]) + log(p["theta"])) / p["p"])}
 
 
 def _from_stacy(p: Params) -> Params:
-    return {"k": p["k"], "p": p["p"], "theta": jnp.exp(p["p"] * log(p["scale"]) - log(p["k"]))}
+    return {"k": p["k"], "p": p["p"], "theta": xp.exp(p["p"] * log(p["scale"]) - log(p["k"]))}
 
 
 generalized_gamma_type = Family(
@@ -129,6 +135,7 @@ generalized_gamma_type = Family(
         lambda p: log(p["theta"]) / p["p"] + log_gamma_ratio(p["k"], 1.0 / p["p"]),
     ),
     formula="P(k, t^p / theta)",
+    costly_tails=True,
     start=lambda summary: _from_stacy(_stacy_start(summary)),
     factor=GammaFactor(
         "theta",
@@ -166,6 +173,7 @@ generalized_gamma = Family(
     ),
     formula="P(1/q², exp(q·(ln t − mu) / sigma) / q²) for q > 0, its complement for q < 0",
     real=("mu", "q"),
+    costly_tails=True,
     start=lambda summary: {"mu": summary.log_mean, "sigma": summary.log_sd, "q": 0.1},
 )
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate_survival
-from jaxlife.families.family import Family, Params
+from jaxlife.families.family import Family
 from jaxlife.families.forms import Law, log_linear_form
 from jaxlife.numerics.elementary import NEGLIGIBLE, expm1, log, log1mexp, log1p, precise_log
 from jaxlife.numerics.tails import Tails

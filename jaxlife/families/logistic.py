@@ -5,9 +5,11 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate_survival
-from jaxlife.families.family import Family, Params
+from jaxlife.families.family import Family
 from jaxlife.families.forms import Law, log_linear_form, restated_form, with_mean
+from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.elementary import log, precise_log, softplus
 from jaxlife.numerics.special import log_factorial, log_gamma_ratio
 from jaxlife.numerics.tails import Tails
@@ -41,7 +43,7 @@ loglogistic = Family(
     formula="1 / (1 + (t/scale)^−shape)",
     start=lambda summary: {
         "shape": math.pi / math.sqrt(3) / summary.log_sd,
-        "scale": jnp.exp(summary.log_mean),
+        "scale": xp.exp(summary.log_mean),
     },
 )
 
@@ -55,7 +57,7 @@ _unit_lomax = Family(
     "unit_lomax",
     ("scale",),
     restated_form(loglogistic.form, lambda p: {"shape": 1.0, "scale": p["scale"]}),
-    start=lambda summary: {"scale": jnp.exp(summary.log_mean)},
+    start=lambda summary: {"scale": xp.exp(summary.log_mean)},
 )
 lomax = with_mean(
     exponentiate_survival(_unit_lomax, "lomax"),

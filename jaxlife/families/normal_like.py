@@ -5,9 +5,12 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.family import Family, GammaFactor, Params, Summary, Time
+from jaxlife.core.lifetime import Time
+from jaxlife.core.ranges import Params
+from jaxlife.families.family import Family, GammaFactor, Summary
 from jaxlife.families.forms import Law, log_linear_form, transformed_form
 from jaxlife.numerics import inverse_gaussian as first_passage
+from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.elementary import log, log1p, precise_log, softplus
 from jaxlife.numerics.normal import normal_log_density, normal_quantile, normal_tails
 from jaxlife.numerics.special import LOG_ROOT_TWO_PI, root_gap
@@ -45,12 +48,12 @@ birnbaum_saunders = Family(
         lambda p: log(p["scale"]) + log1p(p["shape"] ** 2 / 2),
     ),
     formula="Φ((√(t/scale) − √(scale/t)) / shape)",
-    start=lambda summary: {"shape": root_gap(summary.log_sd), "scale": jnp.exp(summary.log_mean)},
+    start=lambda summary: {"shape": root_gap(summary.log_sd), "scale": xp.exp(summary.log_mean)},
 )
 
 
 def _inverse_gaussian_start(summary: Summary) -> Params:
-    return {"shape": 1.0 / jnp.expm1(jnp.minimum(summary.log_sd**2, 5.0)), "scale": summary.mean}
+    return {"shape": 1.0 / xp.expm1(xp.minimum(summary.log_sd**2, 5.0)), "scale": summary.mean}
 
 
 inverse_gaussian = Family(

@@ -1,7 +1,8 @@
 """Checks that a user's formula is a distribution: when it is defined, and at every evaluation."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections import OrderedDict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,30 +10,56 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
-from jaxlife.families.family import Params
-from jaxlife.numerics.control import is_traced
-from jaxlife.numerics.elementary import as_float
+from jaxlife.core.pointwise import Pointwise
+from jaxlife.core.ranges import Params, Range
+from jaxlife.families.family import WHOLE_LINE, Support
+from jaxlife.numerics.arrays import as_float, is_traced
+from jaxlife.numerics.compiler import keys
+from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.elementary import expm1
+from jaxlife.numerics.records import Record, static
 
-Function = Callable[[Array, Params], Array]
+Formula = Callable[[Array, Params], Array]
 
-# Times a factor of about two apart from 1e-14 to 4e15, and a few far out for the limits.
-_LOG_TIMES = np.concatenate([[-690, -300, -100, -60], np.arange(-32, 36.1, 0.75), [60, 100, 300, 690]])
+# Logs of times (or logits, on a bounded support): from 1e-14 to 4e15 by factors of about two, and a few
+# beyond.
+_PLACES = np.concatenate([[-690, -300, -100, -60], np.arange(-32, 36.1, 0.75), [60, 100, 300, 690]])
 # A probability may be out by this much through rounding.
 _SLACK = 1e-6
 _PROBES = 64
 
 
+class Given(Record):
+    """A user's F(t), or else ln S(t), carried on beyond its support."""
+
+    formula: Pointwise = static()
+    support: Support = static()
+    is_cdf: bool = static()
+
+    @jax.jit
+    def __call__(self, t: Array, params: Params) -> Array:
+        value = self.formula(t, params)
+        if self.support == WHOLE_LINE:
+            return value
+        times = self.support.at(params)
+        spent = 1.0 if self.is_cdf else -jnp.inf
+        return jnp.where(t < times.floor, 0.0, jnp.where(t > times.ceiling, spent, value))
+
+    def cdf(self, t: Array, params: Params) -> Array:
+        return self(t, params) if self.is_cdf else -expm1(self(t, params))
+
+
 class Trace(NamedTuple):
-    """F and dF / d ln t along the last axis. NaN is no evidence of a fault: valid formulas overflow too."""
+    """F and its slope along the last axis. NaN is no evidence of a fault: valid formulas overflow too."""
 
     cdf: Array
     slope: Array
 
     @classmethod
-    def of(cls, cdf: Function, params: Params) -> "Trace":
+    def of(cls, given: Given, params: Params, places: Any = _PLACES) -> "Trace":
         across = {name: jax.lax.stop_gradient(as_float(value))[..., None] for name, value in params.items()}
-        times = jnp.asarray(np.exp(_LOG_TIMES))
-        return cls(*jax.jvp(lambda t: cdf(t, across), (times,), (times,)))
+        cdf = lambda places: given.cdf(given.support.at(across).value(places), across)
+        return cls(*jax.jvp(cdf, (jnp.asarray(places),), (jnp.ones(places.shape),)))
 
     @property
     def falls(self) -> Array:
@@ -43,40 +70,74 @@ class Trace(NamedTuple):
         return ((jnp.abs(self.cdf - 0.5) > 0.5 + _SLACK) & jnp.isfinite(self.cdf)).any(-1)
 
     @property
-    def log_middle(self) -> Array:
-        """The log of a time at which the formula has a value, near the median."""
+    def middle(self) -> Array:
+        """The place of a time at which the formula has a value, near the median."""
         distance = jnp.where(jnp.isnan(self.cdf), 1.0, jnp.abs(self.cdf - 0.5))
-        return jnp.asarray(_LOG_TIMES)[jnp.argmin(distance + 1e-6 * np.abs(_LOG_TIMES), -1)]
+        return jnp.asarray(_PLACES)[jnp.argmin(distance + 1e-6 * np.abs(_PLACES), -1)]
 
 
-def check_formula(name: str, cdf: Function, parameters: Sequence[str], real: Sequence[str]) -> None:
+@program("the check of a formula")
+def _traced(given: Given, params: Params, places: Any) -> tuple[Array, ...]:
+    slope = lambda function: lambda *at: jax.jvp(function, at, at)[1]
+    jax.eval_shape(slope(slope(given.cdf)), 1.0, dict.fromkeys(params, 1.0))
+    trace = Trace.of(given, params, places)
+    return *trace, trace.falls, trace.out_of_range
+
+
+def check_formula(name: str, given: Given, ranges: Mapping[str, Range]) -> None:
     """Refuse a formula that JAX cannot differentiate, or that is a distribution at no value tried."""
-    draws = np.random.default_rng(0).uniform(-1.2, 1.2, (len(parameters), _PROBES))
-    probes = {key: row if key in real else np.exp(row) for key, row in zip(parameters, draws, strict=True)}
-
-    def slope(function: Callable[..., Array]) -> Callable[..., Array]:
-        return lambda *at: jax.jvp(function, at, at)[1]
-
-    @jax.jit
-    def faults_at(params: Params) -> tuple[Array, ...]:
-        trace = Trace.of(cdf, params)
-        return *trace, trace.falls, trace.out_of_range
-
+    draws = np.random.default_rng(0).uniform(-1.2, 1.2, (len(ranges), _PROBES))
+    probes = {key: one.value(row) for (key, one), row in zip(ranges.items(), draws, strict=True)}
     try:
-        jax.eval_shape(slope(slope(cdf)), 1.0, dict.fromkeys(parameters, 1.0))
-        found = faults_at(probes)
+        keys.watch(given.formula.function, np.ones(()), OrderedDict.fromkeys(ranges, np.ones(())))
+        found = _traced(given, probes, np.tile(_PLACES, (_PROBES, 1)))
     except Exception as error:
-        raise InputError(f"{name}: {_account_of(error, parameters)}") from error
+        raise InputError(f"{name}: {_account_of(error, list(ranges))}") from error
     if is_traced(found):
         return
     faults = [_fault(*row) for row in zip(*map(np.asarray, found), strict=True)]
+    misshapen = all(found[2] | found[3])
+    if (
+        not misshapen
+        and not given.support.at(probes).is_bounded
+        and (end := _early_end(given, probes, found[0]))
+    ):
+        raise InputError(
+            f"{name} ends early: F(t) reaches 1, or has no value, beyond {end}; say where it lives, as in "
+            'support=(0, 1) or support=(0, "scale")'
+        )
     if all(faults):
         fault = max(faults, key=faults.count)
         at = ", ".join(f"{key} = {row[faults.index(fault)]:.3g}" for key, row in probes.items())
+        where = "the positive times" if given.support == WHOLE_LINE else "its support"
         raise InputError(
-            f"{name} is not a distribution on the positive times: at {at}, {fault}; check the formula "
-            "(from_cdf takes F, from_log_sf takes ln(1 − F))"
+            f"{name} is not a distribution on {where}: at {at}, {fault}; check the formula "
+            "(from_cdf takes F, from_log_sf takes ln(1 − F)), or say where it lives, as in support=(0, 1)"
         )
+
+
+def _early_end(given: Given, probes: Params, cdf: Any) -> str | None:
+    """Where the formula stops with units still alive, if it does so at nearly every value of its parameters.
+
+    A tail that goes on has a survival below 1e-11 just before rounding or overflow ends it.
+    """
+    places, rows = np.tile(_PLACES, (_PROBES, 1)), np.arange(_PROBES)
+    stops = np.ones(_PROBES, bool)
+    for _ in range(3):
+        alive = (cdf > 0) & (cdf < 1)
+        last = np.minimum(np.where(alive, np.arange(len(_PLACES)), 0).max(1), len(_PLACES) - 2)
+        ends = places[rows, last]
+        stops &= alive.any(1) & (ends < 34)
+        places = np.linspace(ends - 1e-3, places[rows, last + 1], len(_PLACES), axis=1)
+        if stops.mean() < 0.9:
+            return None
+        cdf = _traced(given, probes, places)[0]
+    if (stops & (1 - cdf[:, 0] > 1e-11)).mean() < 0.9:
+        return None
+    times = given.support.at(probes).value(ends)[stops]
+    return (
+        f"t = {times[0]:.3g}" if np.ptp(times) < 0.01 * times[0] else "a time that depends on its parameters"
+    )
 
 
 def _fault(cdf: np.ndarray, slope: np.ndarray, falls: bool, out_of_range: bool) -> str:

@@ -14,15 +14,17 @@ from functools import cache
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from jaxlife.core.errors import InputError
+from jaxlife.core.model import Source
 from jaxlife.families.family import Family
 from jaxlife.models.model import as_family
 
 __all__ = ["load_family"]
 
 
-def load_family(text: str | Family, folder: str | PathLike[str] | None = None) -> Family:
+def load_family(text: Any, folder: str | PathLike[str] | None = None) -> Any:
     """The built-in family `text`, or the one that `module:name` or `path/to/file.py:name` points to.
 
     The last two run that module. A relative path starts from `folder`, by default the working directory. A
@@ -33,7 +35,7 @@ def load_family(text: str | Family, folder: str | PathLike[str] | None = None) -
     weibull(shape, scale)
     """
     if not isinstance(text, str):
-        return as_family(text)
+        return text if isinstance(text, Source) else as_family(text)
     text = text.strip()
     source, colon, name = text.rpartition(":")
     if text.endswith(".py"):
@@ -115,11 +117,11 @@ def _account_of(error: BaseException) -> str:
     return f"{place}{type(error).__name__}: {message[:200]}; mend the module so that Python can import it"
 
 
-def _family_in(text: str, module: ModuleType, name: str) -> Family:
+def _family_in(text: str, module: ModuleType, name: str) -> Any:
     members = vars(module)
-    if isinstance(members.get(name), Family):
+    if isinstance(members.get(name), Family | Source):
         return members[name]
-    names = [key for key, value in members.items() if isinstance(value, Family)]
+    names = [key for key, value in members.items() if isinstance(value, Family | Source)]
     way_out = "make one with jl.families.from_log_sf or from_cdf"
     if names:
         close = get_close_matches(name, names, n=1)

@@ -1,24 +1,31 @@
 """The methods that a fit or a study can name, and what each can do."""
 
-import importlib
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.core.boundary import in_core
 from jaxlife.core.errors import InputError, unknown
-from jaxlife.core.pointwise import one_number
-from jaxlife.core.sample import Sample
-from jaxlife.core.spelling import number, parse, traced
+from jaxlife.core.model import BaseModel
+from jaxlife.core.pointwise import Own, one_number
+from jaxlife.core.spelling import number, parse, tracing_own
 from jaxlife.core.status import Estimate, Status
+from jaxlife.inference.bayes import conjugate as closed_form
+from jaxlife.inference.bayes.lindley import expand_about
 from jaxlife.inference.bayes.posterior import Posterior
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.models.model import Model
-from jaxlife.numerics.elementary import as_float
+from jaxlife.inference.bayes.quadrature import trapezoid
+from jaxlife.inference.bayes.sampling.chains import check_lengths
+from jaxlife.inference.bayes.sampling.gibbs import gibbs as run_gibbs
+from jaxlife.inference.bayes.sampling.nuts import nuts as run_nuts
+from jaxlife.inference.bayes.tierney_kadane import SPACES, expand
+from jaxlife.inference.classical import fit
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.numerics.arrays import is_traced, on_host, tracing, xp
+from jaxlife.numerics.compiler import keys
 from jaxlife.numerics.records import Record
 from jaxlife.targets import Target
 
@@ -26,10 +33,10 @@ from jaxlife.targets import Target
 class Context(NamedTuple):
     """What the methods that run on one sample share."""
 
-    model: Model
-    sample: Sample
-    key: Array
-    mle: Fit | None
+    model: BaseModel
+    sample: Any
+    key: Any
+    mle: Optimum | None
     # How hard to search for a maximum, as in `mle`. All but "quick" also make quadrature take every care.
     search: str
     # Whether anything is asked of a posterior beyond its moments.
@@ -46,21 +53,27 @@ class Method:
     bayes: bool = True
     has_intervals: bool = True
     exact: bool = False
+    # Whether the other Bayes methods are measured against it.
+    reference: bool = False
     needs_mle: bool = False
-    # Whether a more thorough run could mend a failure.
-    improvable: bool = True
+    # Whether it uses the key.
+    random: bool = False
+    # Whether it is the user's own.
+    own: bool = False
     # Whether it searches for a posterior mode, and then for a tilted one in each cell.
     tilts: bool = False
     # Refuses a model or a kind of sample that the method cannot serve.
-    check: Callable[[Model, Sample], Any] | None = None
+    check: Callable[[BaseModel, Any], Any] | None = None
+    # What a status means for this method in particular.
+    advice: tuple[tuple[str, str], ...] = ()
 
     def __call__(self, context: Context) -> Any:
         return self.run(context, **dict(self.options))
 
-
-def _module(name: str) -> Any:
-    """A method's module, loaded when it is first used, so that a plain fit starts at once."""
-    return importlib.import_module(f"jaxlife.{name}")
+    @property
+    def improvable(self) -> bool:
+        """Whether a more thorough run could mend a failure."""
+        return not (self.random or self.own)
 
 
 def _mle(c: Context) -> Any:
@@ -68,32 +81,38 @@ def _mle(c: Context) -> Any:
 
 
 def _spacings(c: Context) -> Any:
-    return _module("inference.classical.spacings").spacings(c.model, c.sample, search=c.search)
+    return fit.spacings(c.model, c.sample, search=c.search)
+
+
+def _check_spacings(model: BaseModel, _: Any) -> None:
+    model.source.lifetime("spacings")
 
 
 def _lindley(c: Context) -> Any:
-    return _module("inference.bayes.lindley").lindley(c.model, c.sample, fit=c.mle)
+    return expand_about(c.model, c.sample, c.mle)  # type: ignore[arg-type]
 
 
 def _tierney_kadane(c: Context, space: str) -> Any:
-    return _module("inference.bayes.tierney_kadane").expand(c.model, c.sample, space, c.mle, c.search)
+    return expand(c.model, c.sample, space, c.mle, c.search)
 
 
 def _quadrature(c: Context, tolerance: float) -> Any:
     thorough = c.search != "quick"
-    return _module("inference.bayes.quadrature.trapezoid").integrate(
+    return trapezoid.integrate(
         c.model, c.sample, tolerance, c.mle, fine=thorough or c.whole_distribution, thorough=thorough
     )
 
 
 def _conjugate(c: Context) -> Any:
-    return _module("inference.bayes.conjugate").update(c.model, c.sample, c.mle, thorough=c.search != "quick")
+    return closed_form.update(c.model, c.sample, c.mle, thorough=c.search != "quick")
 
 
-def _sampler(c: Context, name: str, **sizes: int) -> Any:
-    return getattr(_module(f"inference.bayes.sampling.{name}"), name)(
-        c.model, c.sample, c.key, fit=c.mle, **sizes
-    )
+def _gibbs(c: Context, **sizes: int) -> Any:
+    return run_gibbs(c.model, c.sample, c.key, fit=c.mle, **sizes)
+
+
+def _nuts(c: Context, **sizes: int) -> Any:
+    return run_nuts(c.model, c.sample, c.key, fit=c.mle, **sizes)
 
 
 def mle() -> Method:
@@ -103,49 +122,67 @@ def mle() -> Method:
 
 def spacings() -> Method:
     """Maximum product of spacings."""
-    return Method("spacings", _spacings, bayes=False)
+    return Method("spacings", _spacings, bayes=False, check=_check_spacings)
 
 
 def lindley() -> Method:
     """Lindley's expansion about the MLE."""
-    return Method("lindley", _lindley, has_intervals=False, needs_mle=True)
+    invalid = "the expansion left its range, or the MLE lies outside the prior's support; use quadrature"
+    return Method("lindley", _lindley, has_intervals=False, needs_mle=True, advice=(("invalid", invalid),))
 
 
 def tierney_kadane(space: str = "own") -> Method:
     """Tierney and Kadane's ratio of Laplace approximations, in the family's own or in unconstrained
     parameters.
     """
-    if space not in (spaces := _module("inference.bayes.tierney_kadane").SPACES):
-        raise unknown("space", space, spaces)
-    return Method("tierney_kadane", _tierney_kadane, (("space", space),), has_intervals=False, tilts=True)
+    if space not in SPACES:
+        raise unknown("space", space, SPACES)
+    advice = {
+        "invalid": "the approximation left the target's range or the prior's support; use quadrature",
+        "boundary": "the posterior, or its product with the loss's function, has no interior mode; use "
+        "quadrature or tierney_kadane(space=unconstrained)",
+    }
+    return Method(
+        "tierney_kadane",
+        _tierney_kadane,
+        (("space", space),),
+        has_intervals=False,
+        tilts=True,
+        advice=tuple(advice.items()),
+    )
 
 
 def quadrature(tolerance: float = 1e-5) -> Method:
     """Exact Bayes by numerical integration, for up to four free parameters."""
     tolerance = number("quadrature", "tolerance", tolerance, "between 0 and 1")
-    check = _module("inference.bayes.quadrature.trapezoid").check
-    return Method("quadrature", _quadrature, (("tolerance", tolerance),), exact=True, check=check)
+    return Method(
+        "quadrature",
+        _quadrature,
+        (("tolerance", tolerance),),
+        exact=True,
+        reference=True,
+        check=trapezoid.check,
+    )
 
 
 def conjugate() -> Method:
     """The closed-form gamma or inverse gamma posterior of one parameter."""
-    return Method("conjugate", _conjugate, exact=True, check=_module("inference.bayes.conjugate").check)
+    return Method("conjugate", _conjugate, exact=True, check=closed_form.check)
 
 
-def _sampling(name: str, **sizes: int | None) -> Method:
-    given = {key: size for key, size in sizes.items() if size is not None}
-    given = _module("inference.bayes.sampling.chains").check_lengths(name, **given)
-    return Method(name, _sampler, (("name", name), *given.items()), improvable=False)
+def _sampling(name: str, run: Callable[..., Any], **sizes: int | None) -> Method:
+    given = check_lengths(name, **{key: size for key, size in sizes.items() if size is not None})
+    return Method(name, run, tuple(given.items()), random=True)
 
 
 def gibbs(chains: int | None = None, draws: int | None = None, warmup: int | None = None) -> Method:
     """Gibbs sampling, with exact conditional draws where the family allows them."""
-    return _sampling("gibbs", chains=chains, draws=draws, warmup=warmup)
+    return _sampling("gibbs", _gibbs, chains=chains, draws=draws, warmup=warmup)
 
 
 def nuts(chains: int | None = None, draws: int | None = None, warmup: int | None = None) -> Method:
     """NumPyro's No-U-Turn sampler."""
-    return _sampling("nuts", chains=chains, draws=draws, warmup=warmup)
+    return _sampling("nuts", _nuts, chains=chains, draws=draws, warmup=warmup)
 
 
 BUILT_IN: dict[str, Callable[..., Method]] = {
@@ -157,21 +194,23 @@ BUILT_IN: dict[str, Callable[..., Method]] = {
 class _PointEstimate(Record):
     """The parameters that a user's estimator returned."""
 
-    model: Model
     params: dict[str, Array]
     status: Status
 
     def estimate(self, target: Target) -> Estimate:
-        return Estimate.of(target.value(self.model.family, self.params), self.status)
+        return Estimate.of(target(self.params), self.status)
 
 
 def _keyed(function: Callable[..., Any], key: Array | None) -> dict[str, Any]:
     return {"key": key} if "key" in inspect.signature(function).parameters else {}
 
 
-def _own(c: Context, function: Callable[..., Any]) -> Any:
-    result = function(c.model, c.sample, **_keyed(function, c.key))
-    if isinstance(result, Fit | Posterior):
+def _own(c: Context, estimator: Own) -> Any:
+    function = estimator.function
+    with in_core(False):
+        result = estimator(c.model, c.sample, **_keyed(function, c.key))
+    result = result if tracing() else on_host(result)
+    if isinstance(result, Optimum | Posterior):
         return result
     if not isinstance(result, dict):
         raise InputError(
@@ -179,12 +218,9 @@ def _own(c: Context, function: Callable[..., Any]) -> Any:
         )
     part = f"for each parameter, the estimator {_name_of(function)}"
     result = {name: one_number(part, value) for name, value in result.items()}
-    params = c.model.family.checked({**result, **c.model.fixed})
-    lowest = as_float([-jnp.inf if name in c.model.family.real else 0.0 for name in params])
-    values = jnp.stack(list(params.values()))
-    return _PointEstimate(
-        c.model, params, Status.when(~((values > lowest) & (values < jnp.inf)).all(), "invalid")
-    )
+    params, ranges = c.model.source.checked({**result, **c.model.fixed}), c.model.source.ranges
+    inside = xp.array([ranges[name].contains(value) for name, value in params.items()]).all()
+    return _PointEstimate(params, Status.when(~inside, "invalid"))
 
 
 def _name_of(function: Any) -> str:
@@ -193,7 +229,7 @@ def _name_of(function: Any) -> str:
     )
 
 
-def as_method(method: Any, model: Model, sample: Sample | None) -> Method:
+def as_method(method: Any, model: BaseModel, sample: Any) -> Method:
     """A method from its spelling, or from a function `(model, sample)` or `(model, sample, key)`.
 
     A user's function is traced on `sample`, of which only the shapes matter, to see what it returns.
@@ -205,16 +241,22 @@ def as_method(method: Any, model: Model, sample: Sample | None) -> Method:
             f"{method!r} is not a method; give a name, or a function of the model and the sample"
         )
     name = _name_of(method)
-    if name in BUILT_IN and getattr(method, "__module__", "").startswith("jaxlife."):
+    if getattr(method, "__module__", "").startswith("jaxlife.") and name in BUILT_IN:
         return BUILT_IN[name]()
     try:
         inspect.signature(method).bind(model, sample, **_keyed(method, None))
     except TypeError:
         raise InputError(f"the estimator {name} must take (model, sample) or (model, sample, key)") from None
-    trial = lambda sample: _own(Context(model, sample, jax.random.key(0), None, "auto", False), method)
-    sample = Sample.exact([1.0, 2.0, 3.0]) if sample is None else sample
-    result = traced(f"the estimator {name}", trial, sample)
+    own = Own(f"the estimator {name}", method)
+    with tracing_own(own.part):
+        if is_traced(sample) and not tracing():  # It is about to be compiled into a study.
+            call = lambda model, sample, key: method(model, sample, **_keyed(method, key))
+            keys.watch(method, model, sample, jax.eval_shape(lambda: jax.random.key(0)), through=call)
+        result = jax.eval_shape(
+            lambda sample: _own(Context(model, sample, jax.random.key(0), None, "auto", False), own), sample
+        )
     bayes = isinstance(result, Posterior)
-    has_intervals = result._has_distribution if bayes else False
-    exact = bayes and result._method in ("quadrature", "conjugate")
-    return Method(name, _own, (("function", method),), bayes, has_intervals, exact, improvable=False)
+    flags: Any = {"has_intervals": bayes and result._has_distribution, "exact": bayes and result._exact}
+    return Method(
+        name, _own, (("estimator", own),), bayes, random=bool(_keyed(method, None)), own=True, **flags
+    )

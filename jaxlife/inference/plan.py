@@ -5,22 +5,24 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError
-from jaxlife.core.sample import Sample
+from jaxlife.core.model import BaseModel, is_boxed
+from jaxlife.core.ranges import Params
 from jaxlife.core.spelling import number, parse
 from jaxlife.core.status import OK, Estimate, Interval, Status
-from jaxlife.families.family import Family, Params
 from jaxlife.inference.bayes.posterior import CREDIBLE_INTERVALS, check_loss
+from jaxlife.inference.bayes.probe.existence import probe
 from jaxlife.inference.classical import intervals as confidence
-from jaxlife.inference.classical.mle import mle
+from jaxlife.inference.classical.fit import Fit
+from jaxlife.inference.classical.search import maximise
 from jaxlife.inference.methods import Context, Method, as_method
 from jaxlife.losses import Loss, as_loss
-from jaxlife.models.model import Model
-from jaxlife.numerics.control import is_traced, map_alike, stack
+from jaxlife.numerics.arrays import is_traced, xp
+from jaxlife.numerics.control import map_alike, stack
 from jaxlife.numerics.records import Record, static
 from jaxlife.targets import Target, as_target
 
@@ -67,13 +69,13 @@ class Plan(Record):
     @classmethod
     def of(
         cls,
-        model: Model,
+        model: BaseModel,
         methods: Any = None,
         losses: Any = None,
         targets: Any = None,
         intervals: Any = None,
         level: float = 0.95,
-        sample: Sample | None = None,
+        sample: Any = None,
     ) -> "Plan":
         """Read and check the parts.
 
@@ -110,30 +112,52 @@ class Plan(Record):
             estimates=tuple(estimates),
             intervals=tuple(cells),
             free=len(model.free),
-            boxed=all(model.prior[name].high is not None for name in model.free),
+            boxed=is_boxed(model),
         )
 
-    def check(self, model: Model, sample: Sample, scheme: Any = None) -> None:
+    def check(self, model: BaseModel, sample: Any, scheme: Any = None) -> None:
         """Refuse a method or an interval that cannot serve this model and kind of sample."""
         for method in self.methods:
             if method.check is not None:
                 method.check(model, sample)
-        for _, m, k in {cell.at for cell in self.intervals if not cell.bayes}:
-            self.kinds[k].check(self.methods[m].name, sample, scheme)
+        for procedure in self._procedures:
+            procedure.check(model.source, sample, scheme)
 
+    @property
+    def _procedures(self) -> list[confidence.Procedure]:
+        return [kind for kind in self.kinds if isinstance(kind, confidence.Procedure)]
+
+    @property
+    def random(self) -> list[str]:
+        """The methods and intervals that use the key."""
+        return [part.name for part in (*self.methods, *self._procedures) if part.random]  # type: ignore[attr-defined]
+
+    @property
+    def takes_empty_rows(self) -> bool:
+        """Whether the samples may be padded, and the estimators kept from seeing the scheme."""
+        return not any(method.own for method in self.methods) and not any(
+            one.reads_design for one in self._procedures
+        )
+
+    @public
     def run(
-        self, model: Model, sample: Sample, key: Array, scheme: Any = None, thorough: bool = True
+        self, model: BaseModel, sample: Any, key: Any, scheme: Any = None, thorough: bool = True
     ) -> Outcome:
         """Every estimate and interval. Unless `thorough`, see `needs_second_look`."""
         context = self.context(model, sample, key, "auto" if thorough else "quick")
         return self.read(context, [method(context) for method in self.methods], scheme)
 
-    def context(self, model: Model, sample: Sample, key: Array, search: str) -> Context:
+    def context(self, model: BaseModel, sample: Any, key: Any, search: str) -> Context:
         """What the methods share: above all the MLE, which is found once."""
         wanted = search == "wide" or self._balanced or any(method.needs_mle for method in self.methods)
         whole = any(loss.needs_distribution for loss in self.losses) or any(c.bayes for c in self.intervals)
         return Context(
-            model, sample, key, mle(model, sample, search=search) if wanted else None, search, whole
+            model,
+            sample,
+            key,
+            Fit(**vars(maximise(model, sample, search))) if wanted else None,
+            search,
+            whole,
         )
 
     def read(self, context: Context, results: Sequence[Any], scheme: Any = None) -> Outcome:
@@ -151,7 +175,7 @@ class Plan(Record):
         none = Interval(*np.zeros((2, 0)), Status(np.zeros(0, np.int8)))  # type: ignore[arg-type, call-arg]
         mles = None
         if self._balanced:
-            mles = jnp.stack([context.mle.estimate(target).value for target in self.targets])  # type: ignore[union-attr]
+            mles = xp.stack([context.mle.estimate(target).value for target in self.targets])  # type: ignore[union-attr]
         return Outcome(
             stack([estimates[cell] for cell in self.estimates]),
             stack([intervals[cell] for cell in self.intervals]) if intervals else none,
@@ -160,9 +184,9 @@ class Plan(Record):
 
     def needs_second_look(self, outcome: Outcome) -> Array:
         """Whether a thorough run might mend a failure in the outcome of a quick one."""
-        codes = jnp.concatenate([outcome.estimates.status.code, outcome.intervals.status.code])
+        codes = xp.concatenate([outcome.estimates.status.code, outcome.intervals.status.code])
         owners = np.array([cell.at[1] for cell in (*self.estimates, *self.intervals)])
-        needed = jnp.zeros((), bool)
+        needed = xp.zeros((), bool)
         for m, method in enumerate(self.methods):
             status = Status(codes[np.flatnonzero(owners == m)])
             # Along one axis, a search that ran away has seen all there is.
@@ -170,15 +194,15 @@ class Plan(Record):
             if method.tilts:
                 # A wider search can mend a missing posterior mode, which fails every cell, but not a missing
                 # tilted one. Under bounded priors a mode on the edge is usual, and no failure of the search.
-                failed &= failed.all() & ((status != "boundary") | (not self.boxed))
+                failed = failed & failed.all() & ((status != "boundary") | (not self.boxed))
             if method.exact:
-                failed |= (status == "inaccurate") | (status == "invalid")
-            needed |= failed.any() & method.improvable
+                failed = failed | (status == "inaccurate") | (status == "invalid")
+            needed = needed | failed.any() & method.improvable
         return needed
 
-    def truths(self, family: Family, truth: Params) -> tuple[Array, Array]:
+    def truths(self, truth: Params) -> tuple[Array, Array]:
         """Each estimate's and each interval's target, at the true parameters."""
-        values = jnp.stack([target.value(family, family.checked(truth)) for target in self.targets])
+        values = xp.stack([target(truth) for target in self.targets])
         return values[_targets_of(self.estimates)], values[_targets_of(self.intervals)]
 
     def realised_losses(self, outcome: Outcome, truths: Any) -> Array:
@@ -188,20 +212,18 @@ class Plan(Record):
         realised = []
         for i, cell in enumerate(self.estimates):
             at_mle = None if outcome.mles is None else outcome.mles[..., cell.at[0]]
-            loss = self.losses[cell.at[2]].value if cell.bayes else lambda d, *_: jnp.full_like(d, jnp.nan)
+            loss = self.losses[cell.at[2]].value if cell.bayes else lambda d, *_: xp.full_like(d, xp.nan)
             realised.append(loss(values[..., i], truths[..., i], at_mle))
-        return jnp.stack(realised, -1)
+        return xp.stack(realised, -1)
 
-    def verdicts(self, model: Model, sample: Sample, outcome: Outcome) -> dict[Cell, Any]:
+    def verdicts(self, model: BaseModel, sample: Any, outcome: Outcome) -> dict[Cell, Any]:
         """The tail probe's verdict on each Bayes cell."""
-        from jaxlife.inference.bayes.probe.existence import probe
-
         # One estimate of each pair of target and loss tells the probe roughly where it lies.
         near: dict[tuple[int, int], Any] = {}
         for i, cell in enumerate(self.estimates):
             if cell.bayes:
                 value, known = outcome.estimates.value[i], near.get(cell.at[::2], np.nan)
-                near[cell.at[::2]] = jnp.where(jnp.isnan(known), value, known)
+                near[cell.at[::2]] = xp.where(xp.isnan(known), value, known)
         if not near:
             return {}
         whole, each = probe(
@@ -213,12 +235,12 @@ class Plan(Record):
             **{cell: whole for cell in self.intervals if cell.bayes},
         }
 
-    def probe(self, model: Model, sample: Sample, outcome: Outcome) -> tuple[Status, Status]:
+    def probe(self, model: BaseModel, sample: Any, outcome: Outcome) -> tuple[Status, Status]:
         """`improper`, `diverges` or `ok` for each estimate and each interval."""
         verdicts = self.verdicts(model, sample, outcome)
         codes = lambda cells: [(verdicts[cell].status if cell.bayes else OK).code for cell in cells]
-        return Status(jnp.array(codes(self.estimates), np.int8)), Status(
-            jnp.array(codes(self.intervals), np.int8)
+        return Status(xp.array(codes(self.estimates), np.int8)), Status(
+            xp.array(codes(self.intervals), np.int8)
         )
 
     @property
@@ -228,7 +250,7 @@ class Plan(Record):
     def _ask(self, cell: Cell) -> tuple[Target, Loss]:
         return self.targets[cell.at[0]], self.losses[cell.at[2]]
 
-    def _intervals(self, kind: Any, result: Any, key: Array, scheme: Any) -> list[Interval]:
+    def _intervals(self, kind: Any, result: Any, key: Any, scheme: Any) -> list[Interval]:
         if kind in CREDIBLE_INTERVALS:
             one = lambda posterior, target: posterior.interval(target, kind, self.level)
             return map_alike(partial(one, result), [(target,) for target in self.targets])

@@ -3,19 +3,23 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife import families
+from jaxlife.core.boundary import public
+from jaxlife.core.coordinates import LogPrior, Steps
 from jaxlife.core.errors import InputError, unknown
-from jaxlife.core.pointwise import Pointwise, in_order
+from jaxlife.core.model import BaseModel, Source, bind, in_support
+from jaxlife.core.pointwise import of_parameters
+from jaxlife.core.ranges import POSITIVE, Params
 from jaxlife.core.sample import Sample
-from jaxlife.core.spelling import number, traced
-from jaxlife.families.family import Family, Params
-from jaxlife.models.sample_likelihood import Likelihood
-from jaxlife.numerics.control import is_traced
-from jaxlife.numerics.records import Record, static
-from jaxlife.priors import BUILT_IN, Prior, as_prior, flat, log_uniform
+from jaxlife.families.family import Family
+from jaxlife.models.one_sample import OneSample
+from jaxlife.numerics.arrays import is_traced, xp
+from jaxlife.numerics.compiler.programs import evaluate
+from jaxlife.priors import BUILT_IN, as_prior, flat, log_uniform
+from jaxlife.schemes.scheme import Scheme
 
 
 def as_family(family: Family | str) -> Family:
@@ -29,38 +33,29 @@ def as_family(family: Family | str) -> Family:
     return families.BUILT_IN[family]
 
 
-def check_function(part: str, function: Callable[[Params], Any], family: Family) -> None:
-    """Refuse a user's function of the parameters unless JAX can trace it and it gives one number."""
-    try:
-        traced(part, Pointwise(part, function), dict.fromkeys(family.parameters, 1.0))
-    except KeyError as error:
-        raise InputError(
-            f"{part}: {unknown(f'{family.name} parameter', str(*error.args), family.parameters)}"
-        ) from error
+def as_source(family: Family | Source | str) -> Source:
+    """The source of data that a family, its name or a `custom_model` stands for."""
+    return family if isinstance(family, Source) else OneSample(as_family(family))
 
 
-class Model(Record):
-    """A family, the values of its known parameters, and a prior on the rest.
+class Model(BaseModel):
+    """A family or a `custom_model`, the values of its known parameters, and a prior on the rest.
 
-    `prior` maps names to independent priors; a parameter left out gets `log_uniform`, or `flat` if it is
-    real. It may instead be one function from the dict of parameters to their joint log density.
+    `prior` maps names to independent priors; a parameter left out gets `log_uniform`, or `flat` unless it is
+    simply positive. It may instead be one function from the dict of parameters to their joint log density.
 
     >>> jl.Model(jl.families.weibull, prior={"scale": jl.priors.gamma(2, 0.1)}, fixed={"shape": 1.5})
     Model(weibull, shape = 1.5, scale ~ gamma(2, 0.1))
     """
 
-    family: Family = static()
-    prior: dict[str, Prior]
-    fixed: dict[str, Any]
-    joint_prior: Callable[[Params], Array] | None = static()
-
     def __init__(
         self,
-        family: Family | str,
+        family: Family | Source | str,
         prior: Mapping[str, Any] | Callable[[Params], Array] | None = None,
         fixed: Params | None = None,
     ) -> None:
-        family = as_family(family)
+        family = as_source(family)
+        ranges = family.ranges
         for_one = hasattr(prior, "log_prob") or any(prior is maker for maker in BUILT_IN.values())
         joint = prior if callable(prior) and not for_one else None
         given = {} if prior is None or joint else prior
@@ -77,36 +72,44 @@ class Model(Record):
         if len(fixed) == len(family.parameters):
             raise InputError(f"every parameter of {family.name} is fixed; leave at least one free")
         for name, value in fixed.items():
-            fixed[name] = number(family.name, name, value, "finite" if name in family.real else "positive")
+            fixed[name] = ranges[name].checked(family.name, name, value)
         priors = {
             name: as_prior(given[name])
             if name in given
             else flat()
-            if joint or name in family.real
+            if joint or ranges[name] != POSITIVE
             else log_uniform()
             for name in family.parameters
             if name not in fixed
         }
         for name, one in priors.items():
-            if name not in family.real and one.high is not None and not is_traced(one.high) and one.high <= 0:
-                raise InputError(f"{name} is positive, and its prior {one} allows no positive value")
-        vars(self).update(family=family, prior=priors, fixed=fixed, joint_prior=joint)
-        if joint or any(map(callable, given.values())):
-            check_function("the prior", lambda params: log_prior_kernel(self, params), family)
+            low, high = ranges[name].floor, ranges[name].ceiling
+            ends = (
+                (0.0 if one.positive else -np.inf) if one.low is None else one.low,
+                np.inf if one.high is None else one.high,
+            )
+            if not is_traced(ends) and (ends[1] <= low or ends[0] >= high):
+                such = "positive" if ranges[name] == POSITIVE else "such"
+                raise InputError(f"{name} is {ranges[name]}, and its prior {one} allows no {such} value")
+        joint = of_parameters("the prior", joint, family) if joint else None
+        vars(self).update(source=family, prior=priors, fixed=fixed, joint_prior=joint)
 
     @property
-    def free(self) -> tuple[str, ...]:
-        """The names of the parameters to estimate, in the family's order."""
-        return tuple(name for name in self.family.parameters if name not in self.fixed)
+    def family(self) -> Any:
+        """The family, or the `custom_model`."""
+        return self.source.family if isinstance(self.source, OneSample) else self.source
 
-    def log_likelihood(self, params: Params, sample: Sample) -> Array:
+    @public
+    def log_likelihood(self, params: Params, sample: Any) -> Array:
         """ln L at `params`, which may leave out the fixed ones. There is no combinatorial constant."""
-        return Likelihood.of(self.family, sample)(self.family.checked({**self.fixed, **params}))
+        sample = sample if isinstance(sample, Sample) else self.source.checked_data(sample)
+        return evaluate(bind(self, sample, "tight"), self.source.checked({**self.fixed, **params}))
 
+    @public
     def log_prior(self, params: Params) -> Array:
         """The log prior density up to a constant; −inf outside its support."""
-        params = self.family.checked({**self.fixed, **params})
-        return jnp.where(in_support(self, params), log_prior_kernel(self, params), -jnp.inf)
+        params = self.source.checked({**self.fixed, **params})
+        return xp.where(in_support(self, params), evaluate(LogPrior(self), params), -np.inf)
 
     def __repr__(self) -> str:
         parts = [
@@ -120,34 +123,28 @@ class Model(Record):
 
 
 def spell_number(value: Any) -> str:
-    return "..." if is_traced(value) or jnp.ndim(value) else f"{float(value):g}"
+    return "..." if is_traced(value) or np.ndim(value) else f"{float(value):g}"
 
 
-def without_prior(model: Model) -> Model:
-    """`model` as classical methods see it, so that models which differ only in prior share compiled code."""
-    return model.replace(prior={}, joint_prior=None)
+@public
+def expected_information(model: Model, params: Params, design: Scheme | Sample) -> Array:
+    """I = n·E[s·sᵀ], where s is the score of one unit; rows and columns are in the order of `model.free`.
 
+    The `design` is a `complete` or `grouped` scheme, or a sample of either kind. For grouped data
+    I = n·Σ ∇p·∇pᵀ / p over the cells. A sample shows only the cells that hold units, so each gap between
+    its rows counts as one empty cell; give the scheme if the test had more.
 
-def log_prior_kernel(model: Model, params: Params) -> Array:
-    """The log prior density up to a constant, with no regard to the support."""
-    if model.joint_prior is not None:
-        return Pointwise("the prior", model.joint_prior)(in_order(params, model.family.parameters))
-    return sum(prior.log_kernel(params[name]) for name, prior in model.prior.items())  # type: ignore[return-value]
-
-
-def support(model: Model, name: str) -> tuple[Any, Any]:
-    """The ends of a parameter's range under its prior; None at an open end, and at 0 for a positive one."""
-    prior = model.prior[name]
-    if name in model.family.real:
-        return 0.0 if prior.low is None and prior.positive else prior.low, prior.high
-    return None if prior.low is None else jnp.maximum(prior.low, 0.0), prior.high
-
-
-def in_support(model: Model, params: Params) -> Array:
-    """Whether every free parameter lies strictly inside the range of its prior."""
-    inside = jnp.ones((), bool)
-    for name in model.free:
-        low, high = support(model, name)
-        low = (-jnp.inf if name in model.family.real else 0.0) if low is None else low
-        inside &= (params[name] > low) & (params[name] < (jnp.inf if high is None else high))
-    return inside
+    >>> model = jl.Model(jl.families.exponential)
+    >>> print(f"{jl.expected_information(model, {'rate': 2.0}, jl.schemes.complete(10))[0, 0]:.6f}")
+    2.500000
+    """
+    source, params = model.source, model.source.checked({**model.fixed, **params})
+    if isinstance(design, Scheme):
+        scheme, sample = design, source.shape(design)
+    elif isinstance(design, Sample):
+        scheme, sample = None, design
+    else:
+        raise InputError("expected_information needs a scheme or a sample, such as jl.schemes.complete(25)")
+    units = xp.array(Steps.natural(model, params).units)
+    scaled = source.information(sample, scheme)(model.free, params, design.n)
+    return scaled / units / units[:, None]

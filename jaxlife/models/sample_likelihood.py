@@ -2,44 +2,56 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
-from jaxlife.core.sample import Sample
-from jaxlife.families.family import Curve, Family, Form, Params, Time
-from jaxlife.numerics.elementary import log, log1mexp
-from jaxlife.numerics.records import Record, static
+from jaxlife.core.lifetime import Curve, Time, log_probability_between
+from jaxlife.core.model import Factor, Likelihood, Source
+from jaxlife.core.ranges import Params
+from jaxlife.core.sample import Rows, Sample, counts_of
+from jaxlife.families.family import Family
+from jaxlife.models.summary import summarise
+from jaxlife.models.thinning import thinned
+from jaxlife.numerics.arrays import tracing, xp
+from jaxlife.numerics.control import pick
+from jaxlife.numerics.elementary import log
+from jaxlife.numerics.records import static
 
-# An interval narrower than this share of its lower end is integrated: a difference of two cdfs would cancel.
-_NARROW = 1e-6
+# ln S(entry) cancels in ln L. Beyond this it takes all but nine digits with it.
+_MAX_ENTRY_HAZARD = 1e7
+_BLOCKS = 16
 
 
-class Likelihood(Record):
-    """ln L as a function of the parameters, with no combinatorial constant.
+class SampleLikelihood(Likelihood):
+    """ln L with no combinatorial constant.
 
-    Parameters may be arrays that broadcast together. The sums over the data are then shared along any axis on
-    which only the family's gamma factor varies.
+    The sums over the data are shared along any axis on which only the family's gamma factor varies.
     """
 
     family: Family = static()
-    sample: Sample
     times: dict[str, Time]
     entries: dict[str, Time]
     upper: Time | None
+    # For data on the host: the rows of each kind up to the last that holds a unit.
+    used: dict[str, Any] | None
 
     @classmethod
-    def of(cls, family: Family, sample: Sample) -> "Likelihood":
+    def of(cls, source: Source, family: Family, sample: Sample) -> "SampleLikelihood":
         kinds = sample.kinds
         return cls(
-            family,
+            source,
             sample,
+            family,
             {kind: Time.of(rows.time) for kind, rows in kinds.items()},
             {
-                kind: Time.of(jnp.where(rows.entry > 0, rows.entry, rows.time))
+                kind: Time.of(xp.where(rows.entry > 0, rows.entry, rows.time))
                 for kind, rows in kinds.items()
                 if rows.entry is not None
             },
             None if sample.intervals is None else Time.of(sample.intervals.upper),  # type: ignore[arg-type]
+            None if tracing() else {kind: _used(rows) for kind, rows in kinds.items()},
         )
 
     def __call__(self, params: Params) -> Array:
@@ -48,7 +60,7 @@ class Likelihood(Record):
             "failures": form.log_pdf,
             "right": form.log_sf,
             "left": form.log_cdf,
-            "intervals": lambda lower, params: log_probability_between(form, lower, self.upper, params),  # type: ignore[arg-type]
+            "intervals": lambda ends, params: log_probability_between(form, *ends, params),  # type: ignore
         }
         rest = [kind for kind in self.times if kind not in self._factored]
         total: Any = sum(self._total(kind, curves[kind], params, form.log_sf) for kind in rest)
@@ -59,21 +71,93 @@ class Likelihood(Record):
         return weight * log(x) - x * exposure + remainder + total
 
     @property
-    def is_gamma_kernel(self) -> bool:
-        """Whether the whole likelihood is a gamma kernel in the family's factor."""
-        return len(self._factored) == len(self.times)
+    def size(self) -> int:
+        return self.data.size
+
+    def magnitudes(self) -> tuple[Array, Array]:
+        log_mean = summarise(self.data).log_mean
+        return xp.exp(log_mean), log_mean
+
+    def guess(self) -> Params | None:
+        return None if self.family.start is None else self.family.start(summarise(self.data))
+
+    @property
+    def has_guess(self) -> bool:
+        return self.family.start is not None
+
+    @property
+    def limits(self) -> dict[str, tuple[Any, Any]]:
+        """A support starts before any unit is known to have failed, and ends after all that were alive."""
+        limits: dict[str, tuple[Any, Any]] = {}
+        start, end = self.family.support
+        if isinstance(start, str) and (failed := failed_by(self.data)) is not None:
+            limits[start] = None, xp.where(failed < np.inf, failed, np.nan)
+        if isinstance(end, str) and (alive := alive_at(self.data)) is not None:
+            limits[end] = alive, None
+        return limits
+
+    @property
+    def factor(self) -> Factor | None:
+        factor, whole = self.family.factor, len(self._factored) == len(self.times)
+        return Factor(factor.parameter, factor.inverse) if factor and whole else None
+
+    @property
+    def cheapest(self) -> str | None:
+        return self.family.factor.parameter if self.family.factor else None
+
+    @property
+    def log_concave(self) -> tuple[str, ...]:
+        # Truncation divides by a survival function, which undoes it.
+        return () if self.entries else self.family.log_concave
+
+    @property
+    def is_near_normal(self) -> bool:
+        failures = self.data.failures
+        return failures is not None and failures.count is None and failures.units >= 40
+
+    def runs_off(self) -> tuple[Any, Any]:
+        """With every unit censored on one side, any family does better by moving further to that side."""
+        sides = self.data.right, self.data.left
+        return tuple(np.False_ if rows is None else xp.asarray(rows.units == self.data.n) for rows in sides)  # type: ignore[return-value]
+
+    def resolved(self, params: Params, value: Array) -> Array:
+        for kind, entry in self.entries.items():
+            small = -self.family.form.log_sf(entry, params) < _MAX_ENTRY_HAZARD
+            value = jnp.where((small | (self.data.kinds[kind].entry == 0)).all(), value, jnp.nan)
+        return value
+
+    def is_consistent(self, params: Params) -> Array | None:
+        """Whether a user's cdf moves as its density says, at the first failure.
+
+        A formula such as (1 − exp(−t))^power rounds to steps far out; its derivative stays smooth, and wrong.
+        """
+        form, failures = self.family.form, self.data.failures
+        if (
+            failures is None
+            or not self.family.own
+            or any(isinstance(end, str) for end in self.family.support)
+        ):
+            return None
+        first = Time.of(jnp.min(failures.time, where=counts_of(failures) > 0, initial=jnp.max(failures.time)))
+        slope = jnp.exp(form.log_reversed_hazard(first, params) + first.log)
+        # A step that moves ln F by 1e-4 on each side, of which a quarter may go missing.
+        step = jnp.minimum(1e-4 / slope, 0.01)
+        moves = np.array([[-1.0], [1.0]]) * step
+        below, above = form.log_cdf(Time(first.value * jnp.exp(moves), first.log + moves), params)
+        return jnp.abs(above - below - 2 * step * slope) < 5e-5 + 1e-12 * jnp.abs(above)
+
+    def thinned(self) -> Likelihood:
+        # The rows that set a limit must stay.
+        return self if self.limits else self.of(self.source, self.family, thinned(self.data))
 
     def gamma_kernel(self, params: Params) -> tuple[Any, Any, Any]:
-        """A, E and R of A·ln x − x·E + R: what the rows that factor add to ln L.
-
-        Here x is as in `GammaFactor`.
-        """
+        """What the rows that factor add to ln L."""
         factor = self.family.factor
         assert factor is not None
         exposure = sum(self._total(kind, factor.exposure, params, factor.exposure) for kind in self._factored)
         if "failures" not in self._factored:
             return 0.0, exposure, 0.0
-        weight = factor.weight(params) * self.sample.kinds["failures"].units
+        weight = factor.weight(params) * self.data.kinds["failures"].units
         return weight, exposure, self._total("failures", factor.remainder, params)
 
     @property
@@ -88,24 +172,52 @@ class Likelihood(Record):
 
     def _total(self, kind: str, curve: Curve, params: Params, at_entry: Curve | None = None) -> Array:
         """The sum of a curve over one kind of row, less another at the rows' entry times."""
-        rows = self.sample.kinds[kind]
         across = {name: value[..., None] if jnp.ndim(value) else value for name, value in params.items()}
-        values = curve(self.times[kind], across)
-        # Row by row: in a total, one huge term would swallow the others before it cancelled.
-        if at_entry is not None and rows.entry is not None:
-            values -= jnp.where(rows.entry > 0, at_entry(self.entries[kind], across), 0.0)
-        return rows.total(values)
+        times = (self.times[kind], self.upper) if kind == "intervals" else self.times[kind]
+        columns = self.data.kinds[kind], times, self.entries.get(kind)
+
+        def total(rows: Rows, times: Any, entries: Any) -> Array:
+            values = curve(times, across)
+            # Row by row: in a total, one huge term would swallow the others before it cancelled.
+            if at_entry is not None and rows.entry is not None:
+                values -= jnp.where(rows.entry > 0, at_entry(entries, across), 0.0)
+            return rows.total(values)
+
+        size = columns[0].time.shape[-1]
+        if (
+            self.used is None
+            or size % _BLOCKS
+            or size < 4 * _BLOCKS
+            or not any(map(jnp.ndim, params.values()))
+        ):
+            return total(*columns)
+        # At many points at once, the padding is worth skipping.
+        blocks, rows = (
+            jax.tree.map(lambda column: jnp.reshape(column, (_BLOCKS, -1)), columns),
+            size // _BLOCKS,
+        )
+        block = jax.jit(lambda index: total(*pick(blocks, index)))
+        zero = jnp.zeros(block.eval_shape(count := -(-self.used[kind] // rows)).shape)
+        return lax.fori_loop(0, count, lambda index, earlier: earlier + block(index), zero)
 
 
-def log_probability_between(form: Form, lower: Time, upper: Time, params: Params) -> Array:
-    """ln(F(upper) − F(lower)), taken in whichever tail keeps its digits."""
-    log_sf, log_cdf = form.log_sf(lower, params), form.log_cdf(upper, params)
-    early = log_cdf < log_sf
-    outer = jnp.where(early, log_cdf, log_sf)
-    inner = jnp.where(early, form.log_cdf(lower, params), form.log_sf(upper, params))
-    width = upper.value - lower.value
-    narrow = width < _NARROW * lower.value
-    # The cap keeps the slope of an empty inner tail from being NaN.
-    gap = jnp.where(narrow, -1.0, jnp.where(inner > outer - 750.0, inner - outer, -750.0))
-    midpoint = Time(lower.value + width / 2, (lower.log + upper.log) / 2)
-    return jnp.where(narrow, form.log_pdf(midpoint, params) + log(width), outer + log1mexp(gap))
+def _used(rows: Rows) -> Any:
+    return np.int64(np.flatnonzero(np.append(1.0, counts_of(rows)))[-1])
+
+
+def failed_by(sample: Sample) -> Array | None:
+    """The earliest time by which some unit had failed."""
+    failed = [rows for kind, rows in sample.kinds.items() if kind != "right"]
+    ends = [
+        xp.where(counts_of(rows) > 0, rows.time if rows.upper is None else rows.upper, np.inf)
+        for rows in failed
+    ]
+    return xp.concatenate(ends).min() if ends else None
+
+
+def alive_at(sample: Sample) -> Array | None:
+    """The latest time that some unit reached."""
+    times = [
+        xp.where(counts_of(rows) > 0, rows.time, 0.0) for kind, rows in sample.kinds.items() if kind != "left"
+    ]
+    return xp.concatenate(times).max() if times else None

@@ -1,10 +1,10 @@
 """A large sample reduced to a few rows with nearly the same tails of the likelihood."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.core.sample import Rows, Sample
+from jaxlife.numerics.arrays import xp
 
 _GROUPS = 512
 
@@ -18,13 +18,13 @@ def _thinned(rows: Rows) -> Rows:
     size = rows.time.shape[-1]
     if size <= 2 * _GROUPS:
         return rows
-    count = jnp.ones(size) if rows.count is None else jnp.asarray(rows.count)
-    order = jnp.argsort(jnp.where(count > 0, rows.time, jnp.inf))
+    count = xp.ones(size) if rows.count is None else xp.asarray(rows.count)
+    order = xp.argsort(xp.where(count > 0, rows.time, xp.inf), stable=True)
     # The far tails hang on the extreme times, so groups shrink to single rows toward either end.
     shares = (1 - np.cos(np.linspace(0, np.pi, _GROUPS + 1))) / 2
     shares = (1 - np.cos(np.pi * shares)) / 2
-    edges = jnp.round(shares * (count > 0).sum()).astype(int)
-    units = jnp.concatenate([jnp.zeros(1), jnp.cumsum(count[order])])
+    edges = xp.round(shares * (count > 0).sum()).astype(int)
+    units = xp.concatenate([xp.zeros(1), xp.cumsum(count[order])])
     chosen = order[(edges[:-1] + edges[1:] - 1) // 2]
-    kept = jax.tree.map(lambda column: jnp.asarray(column)[chosen], rows)
-    return kept.replace(count=jnp.diff(units[edges]))
+    kept = jax.tree.map(lambda column: xp.asarray(column)[chosen], rows)
+    return kept.replace(count=xp.diff(units[edges]))

@@ -9,6 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.numerics.arrays import as_float, tracing
+from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.records import Record
+
 Point = Sequence[Array] | Array
 Function = Callable[[Any], Array]
 
@@ -17,8 +21,29 @@ Function = Callable[[Any], Array]
 _TRACED_APART = 2
 
 
+class Sum(Record):
+    """The sum of some functions. Each has a program of its own, which serves every sum that it is in."""
+
+    terms: tuple[Function, ...]
+
+    def __call__(self, x: Point) -> Array:
+        return sum((term(x) for term in self.terms[1:]), self.terms[0](x))
+
+
 def derivatives(function: Function, x: Point, order: int) -> tuple[Array, ...]:
-    """The value, gradient, Hessian and so on up to `order`. `function` receives a tuple of scalars."""
+    """The value, gradient, Hessian and so on up to `order`. `function` receives a tuple of scalars.
+
+    Outside a trace it must be a pytree, such as a `Record`, so that its program can be kept.
+    """
+    if tracing():
+        return _derivatives(function, x, order=order)
+    if isinstance(function, Sum):
+        each = zip(*(derivatives(term, x, order) for term in function.terms), strict=True)
+        return tuple(sum(parts[1:], parts[0]) for parts in each)
+    return _compiled(function, as_float(x), order=order)
+
+
+def _derivatives(function: Function, x: Point, *, order: int) -> tuple[Array, ...]:
     point = tuple(x)
     size = len(point)
     indices = list(combinations_with_replacement(range(size), order))
@@ -40,6 +65,9 @@ def derivatives(function: Function, x: Point, order: int) -> tuple[Array, ...]:
         return picked.reshape((size,) * level)
 
     return tuple(tensor(level) for level in range(order + 1))
+
+
+_compiled = program("derivatives")(_derivatives)
 
 
 def _chain(function: Function, point: tuple[Array, ...], directions: Any) -> list[Array]:

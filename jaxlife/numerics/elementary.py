@@ -1,17 +1,21 @@
 """Logarithms and exponentials that keep their digits in the tails and that the CPU compiler can vectorise.
 
 XLA calls the C library once per element for a float64 `log` or `log1p`. These are plain arithmetic, accurate
-to four units in the last place. Each has a JVP rule, so no derivative passes through a polynomial.
+to four units in the last place. Each has a JVP rule, so no derivative passes through a polynomial. A
+program that runs too little to repay compiling them gets the library's instead, and the host gets NumPy's.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+from jaxlife.numerics.arrays import as_float, tracing, xp
+from jaxlife.numerics.compiler.effort import elementary
 
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 # ln(1 + f) = f − f²·above(f) / below(f), to 8e-17 for 1 + f from √½ to √2. The two sides are equal at the
@@ -43,11 +47,6 @@ _EXPM1_SERIES = [1 / math.factorial(k + 1) for k in range(13)]
 NEGLIGIBLE = -40.0
 
 
-def as_float(x: Any) -> Array:
-    """`x` as a float64 array."""
-    return jnp.asarray(x, dtype=jnp.float64)
-
-
 def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
     """Σ coefficients[k]·x^k by Horner's rule, unrolled."""
     total = coefficients[-1]
@@ -76,16 +75,19 @@ def _log_in_one_pass(x: Array, e: Array, f: Array) -> Array:
 
 
 def _with_slope(
-    slope: Callable[[Array], Array],
+    slope: Callable[[Array], Array], short: Callable[[Any], Any] | None = None
 ) -> Callable[[Callable[[Array], Array]], Callable[..., Array]]:
-    """Give a function of one float64 array its derivative, and trace it once per shape."""
+    """Give a function of one float64 array its derivative, and a `short` form that is quicker to compile."""
 
     def decorate(function: Callable[[Array], Array]) -> Callable[[ArrayLike], Array]:
-        ruled = jax.custom_jvp(jax.jit(function))
-        ruled.defjvp(lambda primals, tangents: (ruled(*primals), slope(*primals) * tangents[0]))
+        plain = short or function
+        traced = elementary(function, plain, slope)
 
         def wrapped(x: ArrayLike) -> Array:
-            return ruled(as_float(x))
+            if tracing():
+                return traced(as_float(x))
+            with np.errstate(all="ignore"):
+                return plain(as_float(x))
 
         wrapped.__doc__ = function.__doc__
         return wrapped
@@ -93,13 +95,13 @@ def _with_slope(
     return decorate
 
 
-@_with_slope(lambda x: 1.0 / x)
+@_with_slope(lambda x: 1.0 / x, lambda x: xp.log(x))
 def log(x: Array) -> Array:
     """ln x."""
     return _log_in_one_pass(x, *_split(x))
 
 
-@_with_slope(lambda x: 1.0 / x)
+@_with_slope(lambda x: 1.0 / x, lambda x: xp.log(x))
 def precise_log(x: Array) -> Array:
     """ln x to one unit in the last place, for ln(time) − ln(scale), whose error a shape multiplies."""
     if x.ndim == 0:
@@ -110,20 +112,22 @@ def precise_log(x: Array) -> Array:
     return e * _LOG_TWO[0] + (f + (e * _LOG_TWO[1] + bend))
 
 
-@_with_slope(lambda x: 1.0 / (1.0 + x))
+@_with_slope(lambda x: 1.0 / (1.0 + x), lambda x: xp.log1p(x))
 def log1p(x: Array) -> Array:
     """ln(1 + x)."""
     e, f = _split(1.0 + x)
     return _log_in_one_pass(1.0 + x, e, jnp.where(e == 0, x, f))
 
 
-@_with_slope(jnp.exp)
+@_with_slope(jnp.exp, lambda x: xp.expm1(x))
 def expm1(x: Array) -> Array:
     """exp(x) − 1."""
     return jnp.where(jnp.abs(x) < 0.35, x * polynomial(_EXPM1_SERIES, x), jnp.exp(x) - 1.0)
 
 
-@_with_slope(lambda x: odds(x) * (1.0 + odds(x)))
+@_with_slope(
+    lambda x: odds(x) * (1.0 + odds(x)), lambda x: xp.where(x > 0, np.nan, 1.0 / xp.expm1(xp.abs(x)))
+)
 def odds(x: Array) -> Array:
     """p / (1 − p) for p = exp(x) ≤ 1, with one division, which comes last."""
     x = jnp.where(x < -709.0, -709.0, x)
@@ -144,7 +148,7 @@ def log1mexp(x: Array) -> Array:
 @_with_slope(lambda x: jnp.exp(-softplus(-x)))
 def softplus(x: Array) -> Array:
     """ln(1 + exp(x))."""
-    return jnp.maximum(x, 0.0) + log1p(jnp.exp(-jnp.abs(x)))
+    return xp.maximum(x, 0.0) + log1p(xp.exp(-xp.abs(x)))
 
 
 def log1mexp_exp(z: Array) -> Array:

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from jaxlife.numerics.arrays import xp
 
 # In cycles per node. The rule's error is the integrand's spectrum at 1, and nothing above ½ can be seen.
 _FREQUENCIES = (0.3, 0.45)
@@ -32,31 +33,29 @@ class Rule(NamedTuple):
 
     def line(self, span: Array | tuple[float, float]) -> tuple[Array, Array]:
         """The nodes z = core·sinh(u / core) for u evenly spaced over `span`, and their log weights."""
-        xp = np if isinstance(span, tuple) else jnp
+        known = np if isinstance(span, tuple) else xp
         spacing = (span[1] - span[0]) / (self.nodes - 1)
         u = (span[0] + spacing * np.arange(self.nodes)) / self.core
-        return jnp.asarray(self.core * xp.sinh(u)), jnp.asarray(xp.log(spacing * xp.cosh(u)))
+        return xp.asarray(self.core * known.sinh(u)), xp.asarray(known.log(spacing * known.cosh(u)))
 
     def narrowed(self, span: Array, mass: Array) -> Array:
         """`span` cut down to the nodes at which `mass`, a marginal that sums to one, counts."""
         index, counts = np.arange(self.nodes), ~(mass < _NEGLIGIBLE_MASS)
-        ends = jnp.array(
-            [jnp.where(counts, index, self.nodes).min() - 1, jnp.where(counts, index, 0).max() + 1]
-        )
-        return span[0] + (span[1] - span[0]) * jnp.clip(ends, 0, self.nodes - 1) / (self.nodes - 1)
+        ends = xp.array([xp.where(counts, index, self.nodes).min() - 1, xp.where(counts, index, 0).max() + 1])
+        return span[0] + (span[1] - span[0]) * xp.clip(ends, 0, self.nodes - 1) / (self.nodes - 1)
 
     def error(self, terms: Array) -> Array:
         """An estimate of the error of `terms.sum()`: what each axis leaves unresolved, and leaves out."""
         phases = 2 * np.pi * np.arange(self.nodes)[:, None] * _FREQUENCIES
         waves = np.concatenate([np.cos(phases), np.sin(phases), np.ones((self.nodes, 1))], axis=1)
-        error = jnp.zeros(())
+        error = xp.zeros(())
         while terms.ndim:
             sums = terms @ waves
-            low, high = (jnp.sqrt(sums[..., k] ** 2 + sums[..., k + 2] ** 2).sum() for k in range(2))
-            error += high * jnp.where(high < low, high / low, 1.0) ** self.trust
+            low, high = (xp.sqrt(sums[..., k] ** 2 + sums[..., k + 2] ** 2).sum() for k in range(2))
+            error = error + high * xp.where(high < low, high / low, 1.0) ** self.trust
             for last, before in (0, 1), (-1, -2):
-                edge, inside = jnp.abs(terms[..., last]).sum(), jnp.abs(terms[..., before]).sum()
-                error += edge * jnp.where(edge < 0.99 * inside, edge / (inside - edge), 100.0)
+                edge, inside = xp.abs(terms[..., last]).sum(), xp.abs(terms[..., before]).sum()
+                error = error + edge * xp.where(edge < 0.99 * inside, edge / (inside - edge), 100.0)
             terms = sums[..., 4]
         return error
 
@@ -69,6 +68,6 @@ def marginal(mass: Array, axis: int) -> Array:
 def normalised(log_terms: Array) -> tuple[Array, Array]:
     """The terms as shares of their sum, and the log of the sum."""
     top = log_terms.max()
-    terms = jnp.exp(log_terms - top)
+    terms = xp.exp(log_terms - top)
     total = terms.sum()
-    return terms * (1.0 / total), top + jnp.log(total)
+    return terms * (1.0 / total), top + xp.log(total)

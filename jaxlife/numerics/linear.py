@@ -1,7 +1,8 @@
 """Linear algebra for a handful of parameters, unrolled: a batched `solve` would call LAPACK even at 3 × 3."""
 
-import jax.numpy as jnp
 from jax import Array
+
+from jaxlife.numerics.arrays import xp
 
 
 def conjugate_directions(matrix: Array) -> tuple[Array, Array]:
@@ -11,17 +12,17 @@ def conjugate_directions(matrix: Array) -> tuple[Array, Array]:
     """
     size = matrix.shape[0]
     rest = {(i, j): matrix[i, j] for i in range(size) for j in range(i, size)}
-    one, zero = jnp.ones((), matrix.dtype), jnp.zeros((), matrix.dtype)
+    one, zero = xp.ones((), matrix.dtype), xp.zeros((), matrix.dtype)
     columns = [[one if i == j else zero for i in range(size)] for j in range(size)]
     for k in range(size):
-        pivot = jnp.where(rest[k, k] == 0, 1e-200, rest[k, k])
+        pivot = xp.where(rest[k, k] == 0, 1e-200, rest[k, k])
         for j in range(k + 1, size):
             share = rest[k, j] / pivot
             for i in range(k + 1):
-                columns[j][i] -= share * columns[k][i]
+                columns[j][i] = columns[j][i] - share * columns[k][i]
             for i in range(j, size):
-                rest[j, i] -= share * rest[k, i]
-    return jnp.array(columns).T, jnp.array([rest[k, k] for k in range(size)])
+                rest[j, i] = rest[j, i] - share * rest[k, i]
+    return xp.array(columns).T, xp.array([rest[k, k] for k in range(size)])
 
 
 def times(matrix: Array, vector: Array) -> Array:
@@ -39,7 +40,13 @@ def square(matrix: Array) -> Array:
     return times(matrix[:, None, :], matrix.T)
 
 
+def length(vector: Array) -> Array:
+    """The Euclidean length, even where its square would overflow."""
+    largest = xp.maximum(xp.abs(vector).max(), 1e-300)
+    return largest * xp.sqrt(times(vector / largest, vector / largest))
+
+
 def inverse_root(matrix: Array) -> Array:
     """The upper triangular A with A·Aᵀ = matrix⁻¹; NaN unless the matrix is positive definite."""
     directions, pivots = conjugate_directions(matrix)
-    return directions / jnp.sqrt(jnp.where(pivots > 0, pivots, jnp.nan))
+    return directions / xp.sqrt(xp.where(pivots > 0, pivots, xp.nan))

@@ -1,14 +1,14 @@
 """The best interior maximum: Newton's method from one start or several, and L-BFGS as a second try."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife.numerics.control import select
+from jaxlife.numerics.arrays import tracing, xp
+from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.control import repeat_while, select
 from jaxlife.numerics.derivatives import Function, derivatives
 from jaxlife.numerics.newton import MAX_STEPS, Maximum, is_far, newton, newton_with_hessian
 
@@ -33,13 +33,13 @@ class _Survey(NamedTuple):
 
 def _better(new: Maximum, old: Maximum) -> Maximum:
     """An interior maximum before any other ending; then the higher."""
-    higher = (new.value > old.value + 1e-9) | ~jnp.isfinite(old.value)
-    return select(jnp.where(new.converged == old.converged, higher, new.converged), new, old)
+    higher = (new.value > old.value + 1e-9) | ~xp.isfinite(old.value)
+    return select(xp.where(new.converged == old.converged, higher, new.converged), new, old)
 
 
 def _seen_from(origin: Array, found: Maximum, linear: tuple[bool, ...]) -> Maximum:
     """A run that began far from `origin` and stalled there has escaped too."""
-    stalled = ~found.converged & jnp.isfinite(found.value)
+    stalled = ~found.converged & xp.isfinite(found.value)
     return found._replace(escaped=found.escaped | (stalled & is_far(found.x, origin, linear)))
 
 
@@ -57,75 +57,99 @@ def _schedule(size: int, starts: int) -> dict[str, np.ndarray]:
     return dict(zip(("axis", "pull", "ahead", "held"), map(np.array, zip(*runs, strict=True)), strict=True))
 
 
+@program("the search for a maximum")
+def climb(
+    objective: Function, start: Array, held: Any, max_steps: Array | int, *, linear: tuple[bool, ...]
+) -> tuple[Maximum, Array]:
+    """One run of Newton's method, and the Hessian at the last point that it accepted."""
+    return newton_with_hessian(objective, start, linear, held, max_steps)
+
+
+def height(objective: Function, linear: tuple[bool, ...], x: Array) -> Array:
+    """The objective at x. On the host it is read off one step of `climb`, which a survey needs anyway."""
+    if tracing():
+        return objective(tuple(x))
+    return climb(objective, x, np.zeros(len(x), bool), 1, linear=linear)[0].value
+
+
 def survey(
     objective: Function, starts: Array, linear: tuple[bool, ...], always: Any
-) -> tuple[Maximum, Array]:
-    """The best maximum, and the highest value met anywhere, which may lie on the way to the boundary.
-
-    Unless `always`, the survey ends with the first start if that leads to a maximum.
-    """
-    return survey_with_hessian(objective, starts, linear, always)[:2]
-
-
-def survey_with_hessian(
-    objective: Function, starts: Array, linear: tuple[bool, ...], always: Any
 ) -> tuple[Maximum, Array, Array]:
-    """`survey`, and the Hessian at the maximum. A last run gives it, with no more code to compile."""
+    """The best maximum, the highest value met anywhere, and the Hessian at the maximum.
+
+    The highest value may lie on the way to the boundary. Unless `always`, the survey ends with the first
+    start if that leads to a maximum.
+    """
     size = len(linear)
     schedule = _schedule(size, len(starts))
     last = len(schedule["axis"]) - 1
 
     def advance(s: _Survey) -> _Survey:
-        run = {name: jnp.asarray(column)[s.run] for name, column in schedule.items()}
-        opening, pulled = run["axis"] < 0, jnp.arange(size) == run["axis"]
+        run = {name: xp.asarray(column)[s.run] for name, column in schedule.items()}
+        opening, pulled = run["axis"] < 0, xp.arange(size) == run["axis"]
         fresh = run["held"] & (run["ahead"] == 0)
-        latest = jnp.where(fresh, s.centre, s.latest)
-        start = jnp.where(pulled, s.centre + run["pull"], latest + run["ahead"] * (latest - s.before))
-        start = jnp.where(opening, starts[jnp.minimum(s.run, len(starts) - 1)], start)
-        start = jnp.where(s.run == last, s.best.x, start)
-        steps = jnp.where(s.run == last, 1, jnp.where(run["held"], 40, MAX_STEPS))
-        found, hessian = newton_with_hessian(objective, start, linear, pulled & run["held"], steps)
+        latest = xp.where(fresh, s.centre, s.latest)
+        start = xp.where(pulled, s.centre + run["pull"], latest + run["ahead"] * (latest - s.before))
+        start = xp.where(opening, starts[xp.minimum(s.run, len(starts) - 1)], start)
+        start = xp.where(s.run == last, s.best.x, start)
+        steps = xp.where(s.run == last, 1, xp.where(run["held"], 40, MAX_STEPS))
+        found, hessian = climb(objective, start, pulled & run["held"], steps, linear=linear)
         found = _seen_from(s.centre, found, linear)
         best = select(run["held"] | (s.run == last), s.best, _better(found, s.best))
         # With no maximum to pull away from, the pulls spread out from the start.
-        centre = jnp.where(opening & best.converged, best.x, s.centre)
+        centre = xp.where(opening & best.converged, best.x, s.centre)
         # An extrapolated start may have no likelihood. The run is then repeated without extrapolating.
-        again = (found.value == -jnp.inf) & (run["ahead"] > 0) & (jnp.abs(latest - s.before) > 0).any()
-        reached = jnp.where(again, latest, found.x)
+        again = (found.value == -xp.inf) & (run["ahead"] > 0) & (xp.abs(latest - s.before) > 0).any()
+        reached = xp.where(again, latest, found.x)
         before, latest = select(run["held"], (latest, reached), (s.before, latest))
         # Far out, a value is the difference of huge terms. The curvature shows their size and rounding.
-        value = found.value - _ROUNDING * jnp.abs(hessian).max()
+        value = found.value - _ROUNDING * xp.abs(hessian).max()
         lost = ~found.converged & is_far(found.x, s.centre, linear, _HORIZON)
-        highest = jnp.where(lost, s.highest, jnp.fmax(s.highest, value))
-        following = jnp.where(always | (s.run != 0) | ~best.converged, s.run + 1 - again, last)
+        highest = xp.where(lost, s.highest, xp.fmax(s.highest, value))
+        following = xp.where(always | (s.run != 0) | ~best.converged, s.run + 1 - again, last)
         return _Survey(following, best, highest, centre, before, latest, hessian)
 
-    lowest, no = jnp.full((), -jnp.inf, jnp.float64), jnp.zeros((), bool)
+    lowest, no = xp.full((), -xp.inf, xp.float64), xp.zeros((), bool)
     first = _Survey(
-        jnp.zeros((), int),
+        xp.zeros((), int),
         Maximum(starts[0], lowest, no, no),
         lowest,
         starts[0],
         starts[0],
         starts[0],
-        jnp.zeros((size, size)),
+        xp.zeros((size, size)),
     )
-    end = lax.while_loop(lambda s: s.run <= last, advance, first)
+    end = repeat_while(lambda s: s.run <= last, advance, first)
     return (
         end.best,
-        jnp.fmax(end.highest, jnp.where(end.best.converged, end.best.value, -jnp.inf)),
+        xp.fmax(end.highest, xp.where(end.best.converged, end.best.value, -xp.inf)),
         end.hessian,
     )
 
 
-@partial(jax.jit, static_argnames="linear")
-def second_try(objective: Function, first: Maximum, linear: tuple[bool, ...]) -> Maximum:
+def best_maximum(
+    objective: Function,
+    first: Array,
+    others: Callable[[], list[Array]],
+    linear: tuple[bool, ...],
+    always: Any,
+) -> tuple[Maximum, Array, Array]:
+    """`survey` from `first` and the `others`. On the host the survey is compiled only if it must go on."""
+    if not tracing() and not always:
+        found = newton(objective, first, linear, xp.zeros(len(linear), bool))
+        if found.converged:
+            return found, found.value, derivatives(objective, found.x, 2)[2]
+    return survey(objective, xp.array([first, *others()]), linear, always)
+
+
+@program("a second search", uses=["optax"])
+def second_try(objective: Function, first: Maximum, *, linear: tuple[bool, ...]) -> Maximum:
     """L-BFGS from where an unconverged search ended, and Newton's method to judge the point it reaches."""
     import optax  # slow to import, and seldom needed
 
     def loss(x: Array) -> Array:
         value = -objective(tuple(x))
-        return jnp.where(jnp.isnan(value), jnp.inf, value)
+        return xp.where(xp.isnan(value), xp.inf, value)
 
     solver = optax.lbfgs(memory_size=5, linesearch=optax.scale_by_backtracking_linesearch(30))
 
@@ -135,8 +159,8 @@ def second_try(objective: Function, first: Maximum, linear: tuple[bool, ...]) ->
         value, gradient = (-part for part in derivatives(objective, x, 1))
         updates, state = solver.update(gradient, state, x, value=value, grad=gradient, value_fn=loss)
         gained = optax.tree.get(state, "value") < value
-        return jnp.where(gained, x + updates, x), state, jnp.where(gained, steps + 1, _LBFGS_STEPS)
+        return xp.where(gained, x + updates, x), state, xp.where(gained, steps + 1, _LBFGS_STEPS)
 
-    begun = first.x, solver.init(first.x), jnp.zeros((), int)
+    begun = first.x, solver.init(first.x), xp.zeros((), int)
     x, _, _ = lax.while_loop(lambda carry: carry[2] < _LBFGS_STEPS, advance, begun)
     return _seen_from(first.x, newton(objective, x, linear), linear)

@@ -3,11 +3,11 @@
 from functools import partial
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxlife.numerics.control import select
+from jaxlife.numerics.arrays import xp
+from jaxlife.numerics.control import repeat_while, select
 from jaxlife.numerics.derivatives import Function, derivatives
 from jaxlife.numerics.linear import conjugate_directions, times
 
@@ -79,23 +79,23 @@ def newton_with_hessian(
         units = unit(s.trial)
         gradient, curvature = raw * units, -hessian * units * units[:, None]
         if held is not None:
-            gradient = jnp.where(held, 0.0, gradient)
-            curvature = jnp.where(held | held[:, None], jnp.eye(size), curvature)
-        noise = 1e-13 * (1.0 + jnp.abs(value))
+            gradient = xp.where(held, 0.0, gradient)
+            curvature = xp.where(held | held[:, None], xp.eye(size), curvature)
+        noise = 1e-13 * (1.0 + xp.abs(value))
         last = _longest(s.step)
-        better = value >= s.value - jnp.where(last < 1e-6, 1e4, 1.0) * noise
-        radius = jnp.where(better, jnp.maximum(s.radius, 2 * last), last / 4)
+        better = value >= s.value - xp.where(last < 1e-6, 1e4, 1.0) * noise
+        radius = xp.where(better, xp.maximum(s.radius, 2 * last), last / 4)
         step, settled = _step(gradient, curvature, radius, noise)
-        slopes, gain = _Slopes(raw, hessian), jnp.zeros(())
+        slopes, gain = _Slopes(raw, hessian), xp.zeros(())
         if size == 1 and held is None:
             move, gain, sure = _cubic_step(kept, slopes, (s.trial - s.x)[0])
-            step, settled = jnp.where(sure, move / units, step), settled | sure
-            gain = jnp.where(sure, gain, 0.0)
-        usable = jnp.isfinite(value + _longest(step))
+            step, settled = xp.where(sure, move / units, step), settled | sure
+            gain = xp.where(sure, gain, 0.0)
+        usable = xp.isfinite(value + _longest(step))
         # Equal steps in a row are crawling along an exponential, so they are made to double.
         crawling = (times(step, s.step) * s.boost > 0.8 * times(s.step, s.step)) & ~settled
-        boost = jnp.where(crawling, jnp.clip(radius / _longest(step), 1.0, 2 * s.boost), 1.0)
-        idle = jnp.where(value - s.value < 100 * noise, s.idle + 1, 0)
+        boost = xp.where(crawling, xp.clip(radius / _longest(step), 1.0, 2 * s.boost), 1.0)
+        idle = xp.where(value - s.value < 100 * noise, s.idle + 1, 0)
         onward = s.trial + boost * step * units
         accepted = _Search(
             s.trial, value + gain, boost * step, onward, radius, boost, settled, idle, 0, s.steps
@@ -107,20 +107,18 @@ def newton_with_hessian(
             corrected = s._replace(trial=s.trial + step * units, corrections=s.corrections + 1)
             shortened = select(usable & (s.corrections < _CORRECTIONS), corrected, shortened)
         # A start at which the value is infinite lies on the boundary already.
-        shortened = shortened._replace(
-            idle=jnp.where((value == jnp.inf) & (s.steps == 0), _IDLE_STEPS, s.idle)
-        )
+        shortened = shortened._replace(idle=xp.where((value == xp.inf) & (s.steps == 0), _IDLE_STEPS, s.idle))
         following, kept = select(usable & better, (accepted, slopes), (shortened, kept))
         return following._replace(steps=s.steps + 1), kept
 
     def going(s: _Search) -> Array:
         return ~s.converged & (s.idle < _IDLE_STEPS) & (s.radius > 1e-10) & (s.steps < max_steps)
 
-    real, count = lambda value: jnp.full((), value, jnp.float64), jnp.zeros((), int)
+    real, count = lambda value: xp.full((), value, xp.float64), xp.zeros((), int)
     first = _Search(
         start,
-        real(-jnp.inf),
-        jnp.zeros(size),
+        real(-xp.inf),
+        xp.zeros(size),
         start,
         real(_FIRST_RADIUS),
         real(1),
@@ -129,14 +127,14 @@ def newton_with_hessian(
         count,
         count,
     )
-    flat = _Slopes(jnp.zeros(size), jnp.zeros((size, size)))
-    end, (_, hessian) = lax.while_loop(lambda pair: going(pair[0]), advance, (first, flat))
+    flat = _Slopes(xp.zeros(size), xp.zeros((size, size)))
+    end, (_, hessian) = repeat_while(lambda pair: going(pair[0]), advance, (first, flat))
     escaped = ~end.converged & ((end.idle >= _IDLE_STEPS) | is_far(end.x, start, linear))
-    return Maximum(jnp.where(end.converged, end.trial, end.x), end.value, end.converged, escaped), hessian
+    return Maximum(xp.where(end.converged, end.trial, end.x), end.value, end.converged, escaped), hessian
 
 
 def _unit(linear: tuple[bool, ...], x: Array) -> Array:
-    return jnp.where(np.array(linear), 1.0 + jnp.abs(x), 1.0) if any(linear) else jnp.ones(len(linear))
+    return xp.where(np.array(linear), 1.0 + xp.abs(x), 1.0) if any(linear) else xp.ones(len(linear))
 
 
 def is_far(x: Array, start: Array, linear: tuple[bool, ...], far: float = _FAR) -> Array:
@@ -146,9 +144,9 @@ def is_far(x: Array, start: Array, linear: tuple[bool, ...], far: float = _FAR) 
 
 def _longest(vectors: Array) -> Array:
     """The largest absolute entry along the first axis."""
-    longest = jnp.abs(vectors[0])
+    longest = xp.abs(vectors[0])
     for entry in vectors[1:]:
-        longest = jnp.maximum(longest, jnp.abs(entry))
+        longest = xp.maximum(longest, xp.abs(entry))
     return longest
 
 
@@ -160,14 +158,14 @@ def _step(gradient: Array, curvature: Array, radius: Array, noise: Array) -> tup
     directions, pivots = conjugate_directions(curvature)
     lengths = _longest(directions)
     slopes = times(directions.T, gradient)
-    moves = slopes / jnp.maximum(jnp.abs(pivots), 1e-200)
+    moves = slopes / xp.maximum(xp.abs(pivots), 1e-200)
     bends = pivots / lengths**2
     # Beside a ridge the curvature along it is not zero but proportional to the distance from it. A maximum is
     # believed only once that distance is too small to account for the least curvature.
-    least, steepest = bends.min(), jnp.maximum(_longest(pivots), 1.0)
-    tolerance = _LAST_STEP**2 * jnp.minimum(1.0, (300 * least) ** 2 / steepest)
+    least, steepest = bends.min(), xp.maximum(_longest(pivots), 1.0)
+    tolerance = _LAST_STEP**2 * xp.minimum(1.0, (300 * least) ** 2 / steepest)
     settled = (least > 1e-9 + 10 * noise) & (times(slopes, moves) <= tolerance)
-    return times(directions, jnp.clip(moves, -radius / lengths, radius / lengths)), settled
+    return times(directions, xp.clip(moves, -radius / lengths, radius / lengths)), settled
 
 
 def _cubic_step(before: _Slopes, now: _Slopes, h: Array) -> tuple[Array, Array, Array]:
@@ -182,9 +180,9 @@ def _cubic_step(before: _Slopes, now: _Slopes, h: Array) -> tuple[Array, Array, 
     # The slope at a step s is g + bend·s + a·s² + b·s³.
     a, b = 3 * chord - turn, (2 * chord - turn) * inverse
     s = -g / bend
-    s -= s * s * (a + b * s) / (bend + 2 * a * s)
+    s = s - s * s * (a + b * s) / (bend + 2 * a * s)
     # Each term of the series is about this share of the one before it, over the distance h.
-    share = jnp.abs(h) * jnp.sqrt(jnp.maximum((a / bend) ** 2, jnp.abs(b / bend)))
+    share = xp.abs(h) * xp.sqrt(xp.maximum((a / bend) ** 2, xp.abs(b / bend)))
     error = (share**3 * s * s * inverse) ** 2 * -bend
-    sure = (bend < -1e-2) & (jnp.abs(s * inverse) < 0.1) & (share < 0.2) & (error < _CUBIC_ERROR**2)
+    sure = (bend < -1e-2) & (xp.abs(s * inverse) < 0.1) & (share < 0.2) & (error < _CUBIC_ERROR**2)
     return s, s * (g + s * (bend / 2 + s * a / 3)), sure

@@ -35,3 +35,10 @@ def uniforms(key: Array, size: int) -> Array:
     high, low = _threefry(words[0], words[1], lax.iota(jnp.uint32, size))
     fraction = (high.astype(jnp.uint64) << 20) | (low >> 12).astype(jnp.uint64)
     return lax.bitcast_convert_type(fraction | _BITS_OF_ONE, jnp.float64) - (1.0 - 2.0**-53)
+
+
+def random_key(seed: int) -> Array:
+    """`jax.random.key(seed)` for Threefry, with nothing to compile."""
+    return jax.random.wrap_key_data(
+        jax.device_put(np.array([seed >> 32, seed & 0xFFFFFFFF], np.uint32)), impl="threefry2x32"
+    )

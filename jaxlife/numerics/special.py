@@ -15,15 +15,26 @@ from jax import Array
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from numpy.polynomial.polynomial import polyder
-from scipy.special import bernoulli, zeta
 
-from jaxlife.numerics.elementary import as_float, expm1, log, log1mexp, log1p, odds, polynomial
+from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.elementary import expm1, log, log1mexp, log1p, odds, polynomial
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
-_BERNOULLI = {2 * k: float(value) for k, value in enumerate(bernoulli(20)[::2]) if k}
+_BERNOULLI = {2: 1 / 6, 4: -1 / 30, 6: 1 / 42, 8: -1 / 30, 10: 5 / 66, 12: -691 / 2730, 14: 7 / 6}
+_BERNOULLI |= {16: -3617 / 510, 18: 43867 / 798, 20: -174611 / 330}
+
+
+def _zeta(s: int, n: int = 20) -> float:
+    """Riemann's zeta function, by the Euler-Maclaurin formula. SciPy's is slow to import."""
+    tail = (
+        b * math.perm(s + k - 2, k - 1) / math.factorial(k) * n ** (1 - s - k) for k, b in _BERNOULLI.items()
+    )
+    return math.fsum([*(j**-s for j in range(1, n)), n ** (1 - s) / (s - 1), n**-s / 2, *tail])
+
+
 _STIRLING_SERIES = [value / (n * (n - 1)) for n, value in _BERNOULLI.items()]
-_LOG_FACTORIAL_SERIES = [0.0, -np.euler_gamma, *(float((-1) ** k * zeta(k) / k) for k in range(2, 13))]
+_LOG_FACTORIAL_SERIES = [0.0, -np.euler_gamma, *((-1) ** k * _zeta(k) / k for k in range(2, 13))]
 _EXP_SERIES = [1 / math.factorial(k + 2) for k in range(16)]
 _LOG_SERIES = [(-1) ** k / (k + 2) for k in range(12)]
 # From here on, the asymptotic series of ln Γ and of its derivatives are exact in float64.

@@ -13,7 +13,7 @@ from jax import Array
 from jaxlife.core.errors import InputError
 from jaxlife.core.pointwise import Pointwise
 from jaxlife.core.spelling import number, parse, spell
-from jaxlife.numerics.control import is_traced
+from jaxlife.numerics.arrays import is_traced
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.records import Record, static
 from jaxlife.priors.supports import ends
@@ -65,6 +65,11 @@ class Prior(Record):
     def positive(self) -> bool:
         """Whether the prior lives on the positive numbers, whatever `low` says."""
         return self.exponent is not None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the three named terms alone, over the parameter's whole range."""
+        return self.other is None and self.low is None and self.high is None
 
     def __repr__(self) -> str:
         if self.other is _numpyro_density:
@@ -266,7 +271,10 @@ def as_prior(prior: Any) -> Prior:
     if any(prior is maker for maker in BUILT_IN.values()):
         raise InputError(f"call the prior, as in jl.priors.{prior.__name__}(...)")
     if callable(prior):
-        return Prior(getattr(prior, "__name__", "custom"), other=Pointwise("the prior", prior), proper=False)
+        own = Pointwise("the prior", prior, (None,))
+        own.watch()
+        jax.eval_shape(own, 1.0)
+        return Prior(getattr(prior, "__name__", "custom"), other=own, proper=False)
     raise InputError(
         f'{prior!r:.80} is not a prior; give one such as "gamma(2, 1)", a NumPyro distribution or a function'
     )

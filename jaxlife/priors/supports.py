@@ -11,8 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.core.errors import InputError
-from jaxlife.numerics.control import is_traced
-from jaxlife.numerics.elementary import as_float
+from jaxlife.numerics.arrays import as_float, is_traced
 
 Ends = tuple[Any, Any]
 

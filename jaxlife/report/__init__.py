@@ -1,8 +1,9 @@
 """Results as tables for a terminal, a notebook, a paper or a web page."""
 
 from jaxlife.report.formats import render, tables
+from jaxlife.report.grid import Cell
 from jaxlife.report.pages import Section, page
-from jaxlife.report.table import Cell, Table
+from jaxlife.report.table import Table
 
 __all__ = ["Cell", "Section", "Table", "page", "render", "tables"]
 

@@ -13,6 +13,8 @@ _ESTIMATE_ONLY = ("loss", "value", "se", "distance")
 
 def records(result: Any) -> list[Any]:
     """The rows of a data frame as dicts, with None for whatever is missing."""
+    if hasattr(type(result), "records"):
+        return result.records()
     return result.astype(object).where(result.notna(), None).to_dict("records")
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxlife.core.errors import InputError, unknown
+from jaxlife.report.grid import Cell
 from jaxlife.report.records import records
 from jaxlife.report.rounding import fixed, rounded
-from jaxlife.report.table import Cell, Table
+from jaxlife.report.table import Table
 
 Row = Mapping[str, Any]
 

@@ -11,10 +11,11 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample
-from jaxlife.families.family import Family, Params
-from jaxlife.numerics.control import is_traced
-from jaxlife.numerics.elementary import as_float, log
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import as_float, is_traced
+from jaxlife.numerics.elementary import log
 from jaxlife.numerics.random import uniforms
 from jaxlife.schemes.lifetimes import one_row, running_sum
 from jaxlife.schemes.scheme import Scheme, number_list, unit_count

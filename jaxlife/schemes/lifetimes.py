@@ -6,9 +6,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows
-from jaxlife.families.family import Family, Params
-from jaxlife.numerics.elementary import as_float, log, log1mexp, log1p
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.elementary import log, log1mexp, log1p
 from jaxlife.numerics.random import uniforms
 
 _FLOAT = np.finfo(np.float64)

@@ -1,15 +1,20 @@
 """A user's own scheme."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.pointwise import Own
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample
-from jaxlife.families.family import Family, Params
-from jaxlife.numerics.elementary import as_float
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.compiler import keys
 from jaxlife.numerics.records import static
 from jaxlife.schemes.scheme import Scheme, unit_count
 
@@ -19,11 +24,20 @@ _COLUMNS = ("lower", "upper", "count", "entry")
 
 class _Custom(Scheme):
     name: str = static()
-    procedure: Draw = static()
+    procedure: Own = static()
 
     @property
     def label(self) -> str:
         return self.name
+
+    def _watch(self, family: Family) -> None:
+        super()._watch(family)
+        draw, key = self.procedure.function, jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
+        with contextlib.suppress(Exception):  # `_draw` words the faults.
+            params = family.checked(dict.fromkeys(family.parameters, 1.0))
+            keys.watch(
+                draw, key, params, through=lambda key, params: draw(key, family, params), context=family
+            )
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         drawn = self.procedure(key, family, params)
@@ -77,4 +91,4 @@ def custom(name: str, n: int, draw: Draw) -> Scheme:
     """
     if not isinstance(name, str) or not name.strip() or not callable(draw):
         raise InputError("custom: give a name, the number of units and a function draw(key, family, params)")
-    return _Custom(unit_count(name, n), name, draw)
+    return _Custom(unit_count(name, n), name, Own(f"scheme {name}: draw", draw))

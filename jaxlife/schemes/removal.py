@@ -8,10 +8,11 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample
 from jaxlife.core.spelling import number, whole
-from jaxlife.families.family import Family, Params
-from jaxlife.numerics.elementary import as_float
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import as_float
 from jaxlife.schemes.lifetimes import ordered_log_sf, running_sum, times_at
 from jaxlife.schemes.scheme import MAX_UNITS, Scheme, number_list, rank
 

@@ -8,11 +8,11 @@ from jax import Array
 
 from jaxlife import schemes
 from jaxlife.core.errors import InputError
-from jaxlife.core.sample import Rows, Sample
-from jaxlife.families.family import Family, Params
-from jaxlife.models.cells import counts_of, partition_edges
-from jaxlife.numerics.control import is_traced
-from jaxlife.numerics.elementary import as_float, log
+from jaxlife.core.ranges import Params
+from jaxlife.core.sample import Rows, Sample, counts_of, partition_edges
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import as_float, is_traced
+from jaxlife.numerics.elementary import log
 from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
 from jaxlife.schemes import Scheme

@@ -1,17 +1,19 @@
 """What a censoring scheme is, and the checks that the schemes' arguments share."""
 
 import dataclasses
-from functools import partial
 from typing import Any, ClassVar
 
-import jax
 import numpy as np
 from jax import Array
 
+from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Sample
-from jaxlife.core.spelling import number, spell, whole
-from jaxlife.families.family import Family, Params
+from jaxlife.core.spelling import spell, whole
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import tracing
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.records import Record, static
 
 MAX_UNITS = 10_000_000
@@ -42,8 +44,10 @@ class Scheme(Record):
         for name, value in params.items():
             # Only plain numbers: a batch of failed fits, as in a bootstrap, may hold NaN.
             if name in family.parameters and isinstance(value, int | float):
-                number(family.name, name, value, "finite" if name in family.real else "positive")
-        return _compiled_draw(self, key, family, family.checked(params))
+                family.ranges[name].checked(family.name, name, value)
+        if not tracing():
+            self._watch(family)
+        return public(_compiled_draw)(self, key, family.checked(params), family=family)
 
     @property
     def label(self) -> str:
@@ -53,6 +57,11 @@ class Scheme(Record):
     def _arguments(self) -> list[Any]:
         return [getattr(self, field.name) for field in dataclasses.fields(self)]
 
+    def _watch(self, family: Family) -> None:
+        """Notice if a user's function that takes part now computes something else."""
+        for own in family.own:
+            own.watch()
+
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         raise NotImplementedError
 
@@ -60,8 +69,8 @@ class Scheme(Record):
         return self.label
 
 
-@partial(jax.jit, static_argnames="family")
-def _compiled_draw(scheme: Scheme, key: Array, family: Family, params: Params) -> Sample:
+@program("the draw of a sample")
+def _compiled_draw(scheme: Scheme, key: Array, params: Params, *, family: Family) -> Sample:
     return scheme._draw(key, family, params)
 
 

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.core.errors import InputError
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample
 from jaxlife.core.spelling import number
-from jaxlife.families.family import Family, Params
-from jaxlife.numerics.control import is_traced
-from jaxlife.numerics.elementary import as_float
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import as_float, is_traced
 from jaxlife.numerics.records import static
 from jaxlife.schemes.lifetimes import first_failures, one_row
 from jaxlife.schemes.scheme import Scheme, rank, unit_count

@@ -6,10 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.core.errors import InputError
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample
 from jaxlife.core.spelling import number, spell
-from jaxlife.families.family import Family, Params
-from jaxlife.numerics.elementary import as_float, log
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.elementary import log
 from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
 from jaxlife.schemes.lifetimes import lifetimes, representable, times_at
@@ -17,7 +19,7 @@ from jaxlife.schemes.scheme import Scheme, unit_count
 from jaxlife.schemes.stopping import stopped
 
 
-class _Complete(Scheme):
+class Complete(Scheme):
     _name = "complete"
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
@@ -30,7 +32,7 @@ def complete(n: int) -> Scheme:
     >>> jl.schemes.complete(25)
     complete(25)
     """
-    return _Complete(unit_count("complete", n))
+    return Complete(unit_count("complete", n))
 
 
 class _Type1(Scheme):

@@ -14,13 +14,15 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxlife.core.boundary import in_core
 from jaxlife.core.errors import InputError, unknown
-from jaxlife.core.sample import Sample
+from jaxlife.core.model import Source
+from jaxlife.core.ranges import Parametric
 from jaxlife.core.spelling import MAX_SEED, number, spell, whole
-from jaxlife.families.family import Family
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.plan import Cell, Plan
-from jaxlife.models.model import Model
+from jaxlife.models.custom import CustomModel
+from jaxlife.models.model import Model, as_source
 from jaxlife.schemes import Grouped, Scheme, as_scheme
 from jaxlife.study.enumeration import check_enumerable
 from jaxlife.study.kernel import Inputs
@@ -58,7 +60,7 @@ class Condition:
     truth: dict[str, float]
     labels: tuple[Any, ...]
     inputs: Inputs
-    shape: Sample
+    shape: Any
     true_values: np.ndarray
     enumerated: bool
     size: int
@@ -68,7 +70,8 @@ class Condition:
 class Design:
     """A study that has passed every check. `parts` holds its lists as they were given, by key."""
 
-    family: Family
+    family: Any
+    source: Source
     replications: int
     seed: int
     level: float
@@ -96,9 +99,11 @@ def read_design(study: Study, replications: int | None = None, seed: int | None 
         raise InputError(f"{study}: {error}") from None
 
 
+@in_core()
 def _design(keys: dict[str, Any], home: Path | None) -> Design:
     _check_keys(keys)
     family = load_family(keys["family"], home)
+    source = as_source(family)
     replications = whole("the study", "replications", keys.get("replications", 1000), 1, MAX_REPLICATIONS)
     seed = _seed(keys.get("seed", 0))
     level = number("the study", "level", keys.get("level", 0.95), "between 0 and 1")
@@ -121,7 +126,9 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
     named = [_named(prior, len(given)) for prior in given]
     fixed = [{name: truth[name] for name in known} for truth in truths]
     models = [Model(family, prior, fixed[0]) for _, prior in named]
-    shapes = [_shape(scheme, family, truths[0]) for scheme in schemes]
+    shapes = [source.shape(scheme) for scheme in schemes]
+    if isinstance(source, CustomModel):
+        source.checked_data(jax.tree.map(lambda leaf: np.ones(leaf.shape, leaf.dtype), shapes[0]))
     lists = {key: parts[key] for key in ESTIMATOR_KEYS if key in parts}
     plans = [Plan.of(model, **lists, level=level, sample=shapes[0]) for model in models]
     cells = (*plans[0].estimates, *plans[0].intervals)
@@ -140,10 +147,10 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
     ]
     _check_labels("prior", [name for name in names if name])
     if listing := keys.get("enumerate", False):
-        check_enumerable(schemes, cells)
+        check_enumerable(schemes, plans[0])
 
     plans, models = _on_host(plans), _on_host(models)
-    true_values = [_true_values(plans[0], cells, family, truth) for truth in truths]
+    true_values = [_true_values(plans[0], cells, truth) for truth in truths]
     conditions: list[Condition] = []
     for typed, scheme, shape in zip(parts["schemes"], schemes, shapes, strict=True):
         for plan, model in zip(plans, models, strict=True):
@@ -171,11 +178,7 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
                     )
                 )
     priors = {name: prior for name, (_, prior) in zip(names, named, strict=True)}
-    return Design(family, replications, seed, level, parts, priors, cells, conditions)
-
-
-def _shape(scheme: Scheme, family: Family, truth: dict[str, float]) -> Sample:
-    return jax.eval_shape(lambda: scheme.draw(jax.random.key(0, impl="threefry2x32"), family, truth))
+    return Design(family, source, replications, seed, level, parts, priors, cells, conditions)
 
 
 def _check_keys(keys: Mapping[str, Any]) -> None:
@@ -231,7 +234,7 @@ def _check_labels(kind: str, labels: Sequence[str]) -> None:
         seen.add(label)
 
 
-def _truths(given: Any, family: Family) -> list[dict[str, float]]:
+def _truths(given: Any, family: Parametric) -> list[dict[str, float]]:
     truths: dict[tuple[float, ...], dict[str, float]] = {}
     for table in _listed(given) or [None]:
         if not isinstance(table, Mapping):
@@ -246,8 +249,7 @@ def _truths(given: Any, family: Family) -> list[dict[str, float]]:
                 raise InputError(f"truth has no value for {name}; give every parameter of {family.name} one")
             if any(isinstance(value, list | tuple) for value in axis):
                 raise InputError(f"truth: {name} must be a number or a list of numbers")
-            must_be = "finite" if name in family.real else "positive"
-            axis[:] = [number("truth", name, value, must_be) + 0.0 for value in axis]
+            axis[:] = [family.ranges[name].checked("truth", name, value) + 0.0 for value in axis]
         for values in itertools.product(*axes):
             truth = dict(zip(family.parameters, values, strict=True))
             if values in truths:
@@ -280,11 +282,8 @@ def _on_host(tree: Any) -> Any:
     return jax.tree.map(np.asarray, tree)
 
 
-_truths_of = jax.jit(Plan.truths, static_argnums=1)
-
-
-def _true_values(plan: Plan, cells: Sequence[Cell], family: Family, truth: dict[str, float]) -> np.ndarray:
-    values = np.concatenate(_truths_of(plan, family, _on_host(truth)))
+def _true_values(plan: Plan, cells: Sequence[Cell], truth: dict[str, float]) -> np.ndarray:
+    values = np.concatenate(plan.truths(_on_host(truth)))
     for cell, value in zip(cells, values, strict=True):
         if not np.isfinite(value):
             raise InputError(
@@ -294,7 +293,7 @@ def _true_values(plan: Plan, cells: Sequence[Cell], family: Family, truth: dict[
     return values
 
 
-def _keys(seed: int, family: Family, scheme: str, truth: dict[str, float]) -> np.ndarray:
+def _keys(seed: int, family: Parametric, scheme: str, truth: dict[str, float]) -> np.ndarray:
     """Two Threefry keys, for the samples and for the estimators. Stored runs depend on this recipe."""
     text = json.dumps([seed, family.name, scheme, [value.hex() for value in truth.values()]])
     return np.frombuffer(hashlib.sha256(text.encode()).digest()[:16], "<u4").astype(np.uint32).reshape(2, 2)

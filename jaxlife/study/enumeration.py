@@ -7,16 +7,15 @@ import jax
 import numpy as np
 
 from jaxlife.core.errors import InputError
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Sample
-from jaxlife.families.family import Family, Params
-from jaxlife.inference.plan import Cell
+from jaxlife.families.family import Family
+from jaxlife.inference.plan import Plan
 from jaxlife.schemes import Grouped
 from jaxlife.schemes.inspection import MAX_TABLE_ENTRIES
 
-_RANDOM = ("gibbs", "nuts", "bootstrap")
 
-
-def check_enumerable(schemes: Iterable[Any], cells: Iterable[Cell]) -> None:
+def check_enumerable(schemes: Iterable[Any], plan: Plan) -> None:
     """Refuse a study whose figures could not be sums over tables."""
     grouped = [scheme for scheme in schemes if isinstance(scheme, Grouped)]
     if not grouped:
@@ -27,13 +26,11 @@ def check_enumerable(schemes: Iterable[Any], cells: Iterable[Cell]) -> None:
             raise InputError(
                 f"{scheme.label:.80} has more than the {most:,} tables that can be listed; remove enumerate"
             )
-    for cell in cells:
-        for label in (cell.method, cell.interval or ""):
-            if label.strip().startswith(_RANDOM):
-                raise InputError(
-                    f"{label} is random, so a sum over tables would not be exact; remove it or "
-                    "remove enumerate"
-                )
+    if plan.random:
+        raise InputError(
+            f"{plan.random[0]} is random, so a sum over tables would not be exact; remove it or remove "
+            "enumerate"
+        )
 
 
 def list_tables(scheme: Any, family: Family, truth: Params) -> tuple[Sample, np.ndarray]:
@@ -41,6 +38,6 @@ def list_tables(scheme: Any, family: Family, truth: Params) -> tuple[Sample, np.
     return jax.tree.map(np.asarray, scheme.tables(family, truth))
 
 
-def take(samples: Sample, indices: Any) -> Sample:
+def take(samples: Any, indices: Any) -> Any:
     """Members of a batch on the host. An index past the end repeats the last."""
     return jax.tree.map(lambda leaf: np.take(leaf, indices, axis=0, mode="clip"), samples)

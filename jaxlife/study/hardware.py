@@ -8,9 +8,11 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxlife.numerics.threads import cores
+from jaxlife.numerics.compiler.effort import Effort
+from jaxlife.numerics.compiler.programs import Program
+from jaxlife.numerics.compiler.routine import as_routine
+from jaxlife.numerics.compiler.threads import cores
 from jaxlife.study import kernel
-from jaxlife.study.routine import as_routine
 
 # Derivatives keep many arrays as wide as the widest alive at once.
 _LIVE_ARRAYS = 128
@@ -52,3 +54,14 @@ def sharded_kernel(devices: tuple[Any, ...], layout: kernel.Layout) -> Any:
         jax.shard_map(simulate, mesh=mesh, in_specs=given, out_specs=returned, check_vma=False),
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in given),
     )
+
+
+def _on_devices(
+    inputs: kernel.Inputs, indices: Any, chunks: Any, *, layout: kernel.Layout, devices: int
+) -> Any:
+    return sharded_kernel(tuple(jax.local_devices()[:devices]), layout)(inputs, indices, chunks)
+
+
+def kernel_program(effort: Effort, random: bool) -> Program:
+    """`sharded_kernel` for a `layout` and a number of `devices`, compiled with this effort."""
+    return Program(_on_devices, "the study", ("layout", "devices"), effort, ["numpyro"] * random)

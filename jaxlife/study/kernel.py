@@ -11,13 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife.core.sample import Sample
 from jaxlife.core.status import Estimate, Interval, Status
 from jaxlife.inference.plan import Outcome, Plan
 from jaxlife.models.model import Model
+from jaxlife.numerics.arrays import xp
+from jaxlife.numerics.compiler.effort import SOME
+from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.compiler.routine import Extent
 from jaxlife.numerics.control import pick
 from jaxlife.schemes import Scheme
-from jaxlife.study.routine import Extent
 
 
 class Tuning(NamedTuple):
@@ -34,17 +36,9 @@ class Tuning(NamedTuple):
     call_bytes: int
     second_look_batch: int
     routines: bool = False  # whether a small kernel is compiled as one routine
-    compiler_options: tuple[tuple[str, Any], ...] = ()
 
 
-# XLA's library and tree reductions want their operands written out in full, which costs more than they save
-# on short rows. The host threads already fill the cores, so an operation is not split among them.
-_CPU_OPTIONS = (
-    ("xla_cpu_prefer_vector_width", 512),
-    ("xla_cpu_experimental_ynn_fusion_type", ""),
-    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner,tree_reduction_rewriter"),
-)
-CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, True, _CPU_OPTIONS)
+CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, True)
 ACCELERATOR = Tuning(1 << 24, 1, 1 << 24, 1 << 14, 1 << 19, 1 << 27, 256)
 CALL_SECONDS = 0.5
 SAVE_SECONDS = 2.0
@@ -67,7 +61,7 @@ class Inputs(NamedTuple):
     truth: dict[str, Any]
     true_values: Any
     keys: Any
-    tables: Sample | None = None
+    tables: Any = None
 
 
 class Results(NamedTuple):
@@ -90,15 +84,16 @@ def _key(inputs: Inputs, stream: int, index: Array) -> Array:
     return jax.random.fold_in(key, index.astype(jnp.uint32))
 
 
-def _sample(inputs: Inputs, index: Array) -> Sample:
+def _sample(inputs: Inputs, index: Array) -> Any:
     if inputs.scheme is None:
-        return pick(inputs.tables, index)  # type: ignore[return-value]
-    return inputs.scheme.draw(_key(inputs, 0, index), inputs.model.family, inputs.truth)
+        return pick(inputs.tables, index)
+    return inputs.model.source.draw(_key(inputs, 0, index), inputs.scheme, inputs.truth)
 
 
-def _estimate(inputs: Inputs, sample: Sample, index: Array, thorough: bool) -> Results:
+def estimate(inputs: Inputs, sample: Any, index: Array, thorough: bool) -> Results:
     plan = inputs.plan
-    outcome = plan.run(inputs.model, sample, _key(inputs, 1, index), scheme=inputs.scheme, thorough=thorough)
+    key = _key(inputs, 1, index) if plan.random else None
+    outcome = plan.run(inputs.model, sample, key, scheme=inputs.scheme, thorough=thorough)
     estimates, intervals = outcome.estimates, outcome.intervals
     bayes = np.flatnonzero([cell.bayes for cell in plan.estimates])
     return Results(
@@ -106,19 +101,19 @@ def _estimate(inputs: Inputs, sample: Sample, index: Array, thorough: bool) -> R
         plan.realised_losses(outcome, inputs.true_values)[bayes],
         intervals.lower,
         intervals.upper,
-        jnp.concatenate([estimates.status.code, intervals.status.code]).astype(jnp.int8),
-        jnp.asarray(False if thorough else plan.needs_second_look(outcome)),
+        xp.concatenate([estimates.status.code, intervals.status.code]).astype(jnp.int8),
+        xp.asarray(False if thorough else plan.needs_second_look(outcome)),
     )
 
 
 @jax.jit
-def replicate(inputs: Inputs, index: Array) -> tuple[Results, Sample]:
+def replicate(inputs: Inputs, index: Array) -> tuple[Results, Any]:
     """One replication on the fast path, and its sample."""
     sample = _sample(inputs, index)
-    return _estimate(inputs, sample, index, thorough=False), sample
+    return estimate(inputs, sample, index, thorough=False), sample
 
 
-def simulate(inputs: Inputs, indices: Array, chunks: Array, *, capacity: int) -> tuple[Results, Sample]:
+def simulate(inputs: Inputs, indices: Array, chunks: Array, *, capacity: int) -> tuple[Results, Any]:
     """The chunk of replications with these `indices`, and those that follow it, up to `chunks` in all.
 
     The number of chunks is traced, so that a short call costs no more than it returns: the rest of the
@@ -127,7 +122,7 @@ def simulate(inputs: Inputs, indices: Array, chunks: Array, *, capacity: int) ->
     """
     chunk = len(indices)
 
-    def add_chunk(number: Array, state: tuple[Results, Sample]) -> tuple[Results, Sample]:
+    def add_chunk(number: Array, state: tuple[Results, Any]) -> tuple[Results, Any]:
         batch, samples = jax.vmap(replicate, (None, 0), (-1, 0))(inputs, indices + number * chunk)
         place = lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, number * chunk, -1)
         return jax.tree.map(place, state[0], batch), samples
@@ -138,25 +133,26 @@ def simulate(inputs: Inputs, indices: Array, chunks: Array, *, capacity: int) ->
     return lax.fori_loop(0, chunks, add_chunk, (results, samples))
 
 
-def second_look(inputs: Inputs, samples: Sample, indices: Array) -> Results:
+@program("the second looks", SOME, uses=["optax"])
+def second_look(inputs: Inputs, samples: Any, indices: Any) -> Results:
     """Chosen replications again, thoroughly."""
-    return jax.vmap(lambda sample, index: _estimate(inputs, sample, index, True), out_axes=-1)(
+    return jax.vmap(lambda sample, index: estimate(inputs, sample, index, True), out_axes=-1)(
         samples, indices
     )
 
 
-def probe(plan: Plan, model: Model, sample: Sample, results: Results) -> Array:
+def probe(plan: Plan, model: Model, sample: Any, results: Results) -> Array:
     """The tail probe's status codes for one replication, in the order of `Results.codes`."""
     count = len(plan.estimates)
     outcome = Outcome(
-        Estimate(results.estimates, Status(results.codes[:count]), jnp.full(count, jnp.nan)),
+        Estimate(results.estimates, Status(results.codes[:count]), xp.full(count, jnp.nan)),
         Interval(results.lower, results.upper, Status(results.codes[count:])),
         None,
     )
-    return jnp.concatenate([status.code for status in plan.probe(model, sample, outcome)])
+    return xp.concatenate([status.code for status in plan.probe(model, sample, outcome)])
 
 
-def layout(inputs: Inputs, tuning: Tuning) -> Layout:
+def layout(inputs: Inputs, *, tuning: Tuning) -> Layout:
     """How to run a condition: in chunks that suit its widest array, and if it is small as one routine."""
     traced = replicate.trace(inputs, np.int64(0))
     extent = Extent.of(traced.jaxpr.jaxpr)

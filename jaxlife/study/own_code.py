@@ -20,8 +20,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.core.pointwise import Pointwise
+from jaxlife.core.pointwise import Own
+from jaxlife.core.ranges import POSITIVE, REAL, Range
 from jaxlife.inference.plan import Plan
+from jaxlife.models.custom import CustomModel
+from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.compiler.effort import SOME
+from jaxlife.numerics.compiler.programs import Program
 from jaxlife.study.design import Condition, Design
 
 _LIBRARIES = {"jaxlife", "jax", "jaxlib", "numpy", *sys.stdlib_module_names}
@@ -69,7 +74,9 @@ def read_own_code(design: Design) -> dict[str, Reading]:
     if not parts:
         return {}
     evaluate = lambda inputs: [part.compute(x) for part, x in zip(parts.values(), inputs, strict=True)]
-    found = jax.jit(evaluate)([part.points for part in parts.values()])
+    found = Program(evaluate, "a reading of your own code", effort=SOME)(
+        [part.points for part in parts.values()]
+    )
     return {
         name: part.read(np.asarray(values, float))
         for (name, part), values in zip(parts.items(), found, strict=True)
@@ -99,7 +106,7 @@ def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
     family, conditions, partial = design.family, design.conditions, functools.partial
     plan = conditions[0].inputs.plan
     truths = {name: np.array([one.truth[name] for one in conditions]) for name in family.parameters}
-    points = {name: _around(truths[name], axis, name in family.real) for axis, name in enumerate(truths)}
+    points = {name: _around(truths[name], axis, family.ranges[name]) for axis, name in enumerate(truths)}
 
     def mean_cdf(params: Any) -> Array:
         return -jnp.expm1(family.log_sf(_TIMES, params)).mean()
@@ -111,7 +118,7 @@ def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
     def drawing(condition: Condition, then: Callable[[Any, Array], Array], twins: bool) -> tuple[Any, Any]:
         def one(point: tuple[Array, Any]) -> Array:
             draw, estimate = (jax.random.key(2 * point[0] + i, impl="threefry2x32") for i in (0, 1))
-            return then(condition.scheme.draw(draw, family, point[1]), estimate)
+            return then(design.source.draw(draw, condition.scheme, point[1]), estimate)
 
         seeds = np.tile(np.arange(count := np.clip(_MOST_UNITS // condition.scheme.n, 2, _DRAWS)), 1 + twins)
         nudge = 1 + 1e-12 * (np.arange(len(seeds)) >= count)
@@ -132,22 +139,32 @@ def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
         model = condition.inputs.model
         return Plan.of(model, [method], sample=condition.shape).run(model, sample, key).estimates.value
 
-    if _is_own(family):
-        few = {name: values[::_STRIDE] for name, values in points.items()}
+    def fitted(data: Any, _: Array) -> Array:
+        """Of a `custom_model`: its log-likelihood around the truths, and the sum of the data that it drew."""
+        drawn = sum(jnp.arcsinh(as_float(leaf)).sum() for leaf in jax.tree.leaves(data))
+        return jnp.append(design.source.bind(data)({name: values[:8] for name, values in few.items()}), drawn)
+
+    few = {name: values[::_STRIDE] for name, values in points.items()}
+    if isinstance(family, CustomModel):
+        for label, condition in {one.scheme.label: one for one in (conditions[0], conditions[-1])}.items():
+            yield (
+                f"the model {family.name} under {label}",
+                _Part(*drawing(condition, fitted, False), lambda x: Reading(x.ravel())),
+            )
+    elif _is_own(family):
         yield f"the family {family.name}", _Part(jax.vmap(mean_cdf), few, partial(Reading, gappy=True))
     for label, model in {one.labels[-1]: one.inputs.model for one in conditions}.items():
         if model.joint_prior is not None:
-            joint = Pointwise("the prior", model.joint_prior)
-            yield f"the prior {label}", _Part(joint, OrderedDict(points))
+            yield f"the prior {label}", _Part(model.joint_prior, OrderedDict(points))
         for name, prior in model.prior.items():
             if _is_own(prior):
                 yield f"the prior {label}, on {name}", _Part(partial(log_density, prior), points[name])
-    for target in filter(_is_own, plan.targets):
-        yield f"the target {target}", _Part(partial(target.value, family), points)
+    for target in (target for target in plan.targets if _is_own(target.rule)):
+        yield f"the target {target}", _Part(target, points)
     for loss in filter(_is_own, plan.losses):
         # Rounded, since a true value may come from an integral.
         true = np.array([float(f"{x:.2g}") for one in conditions for x in one.true_values])
-        arguments = [_around(true, axis, real=true.min() <= 0) for axis in range(3)]
+        arguments = [_around(true, axis, REAL if true.min() <= 0 else POSITIVE) for axis in range(3)]
         yield f"the loss {loss}", _Part(partial(lambda value, x: value(*x), loss.value), arguments)
     for label, condition in {one.scheme.label: one for one in conditions}.items():
         if _is_own(condition.scheme):
@@ -155,7 +172,9 @@ def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
     for method in filter(_is_own, plan.methods):
         # An estimator may be a long program, so it is compiled for the first and the last scheme only.
         for label, condition in {one.scheme.label: one for one in (conditions[0], conditions[-1])}.items():
-            draws = drawing(condition, partial(estimates, dict(method.options)["function"], condition), True)
+            draws = drawing(
+                condition, partial(estimates, dict(method.options)["estimator"].function, condition), True
+            )
             yield f"the estimator {method.name} under {label}", _Part(*draws, _estimator)
 
 
@@ -163,13 +182,15 @@ def _spread(values: np.ndarray, count: int) -> np.ndarray:
     return values[np.linspace(0, len(values) - 1, count).round().astype(int)]
 
 
-def _around(centres: np.ndarray, axis: int, real: bool) -> np.ndarray:
+def _around(centres: np.ndarray, axis: int, range: Range) -> np.ndarray:
     """One coordinate of the points. They lie from 10% to a million times away, most of them near."""
     steps = np.arange(_POINTS)
     # Multiples of irrational numbers fill the cube evenly, and depend on no generator.
     share, reach = steps * np.cbrt(2.1 + axis) % 1, steps * np.sqrt(0.5) % 1
     offsets, centres = (2 * share - 1) * 0.1 * 140**reach, _spread(centres, _POINTS)
-    return centres + (np.abs(centres) + 1) * np.sinh(offsets) if real else centres * np.exp(offsets)
+    if not range.is_open:
+        return np.asarray(range.value(range.straightened(centres) + offsets))
+    return centres + (np.abs(centres) + 1) * np.sinh(offsets) if range.signed else centres * np.exp(offsets)
 
 
 def _gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -189,7 +210,7 @@ def _is_own(part: Any) -> bool:
             continue
         seen[id(item)] = item
         home = (item if inspect.isfunction(item) else type(item)).__module__ or ""
-        if isinstance(item, Pointwise) or home.partition(".")[0] not in _LIBRARIES:
+        if isinstance(item, Own) or home.partition(".")[0] not in _LIBRARIES:
             return True
         if inspect.isfunction(item):
             waiting += gc.get_referents(*item.__closure__ or ())

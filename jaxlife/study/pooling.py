@@ -9,12 +9,14 @@ import jax
 import numpy as np
 from jax import Array, lax
 
+from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Sample, padded_to
-from jaxlife.families.family import Family, Params
+from jaxlife.families.family import Family
+from jaxlife.models.one_sample import OneSample
+from jaxlife.numerics.compiler.programs import signature
 from jaxlife.numerics.records import static
 from jaxlife.schemes import Scheme
 from jaxlife.study.design import Condition, Design
-from jaxlife.study.programs import signature
 
 MAX_REPLICATIONS = 10_000
 _MAX_ROWS = 256
@@ -33,19 +35,11 @@ class _Pool(Scheme):
         return lax.switch(self.chosen, [partial(draw, member) for member in self.members])
 
 
-def takes_empty_rows(design: Design) -> bool:
-    """Whether a study's samples may be padded, and its estimators kept from seeing the scheme."""
-    # The bootstrap and expected information read the scheme; a user's estimator need not expect empty rows.
-    built_in = all(isinstance(method, str) for method in design.parts.get("methods", ()))
-    intervals = [cell.interval or "" for cell in design.cells]
-    return built_in and not any("bootstrap" in label or "expected" in label for label in intervals)
-
-
 def pooled(design: Design) -> Design:
     """The same study on fewer kernels, if it is short. Its samples are unchanged."""
     # A sampler runs for longer than it compiles, and would magnify a change in rounding.
-    sampled = any(not method.improvable for method in design.conditions[0].inputs.plan.methods)
-    if design.replications > MAX_REPLICATIONS or sampled or not takes_empty_rows(design):
+    plan, of_rows = design.conditions[0].inputs.plan, isinstance(design.source, OneSample)
+    if design.replications > MAX_REPLICATIONS or plan.random or not (plan.takes_empty_rows and of_rows):
         return design
     alike: dict[Hashable, dict[Hashable, list[Condition]]] = {}
     for condition in design.conditions:
@@ -65,7 +59,8 @@ def _on_one_kernel(groups: list[list[Condition]]) -> list[Condition]:
     """Each group holds conditions whose schemes differ at most in their numbers."""
     shapes = [group[0].shape for group in groups]
     rows = {kind: max(shape.kinds[kind].time.shape[-1] for shape in shapes) for kind in shapes[0].kinds}
-    shape = jax.eval_shape(lambda sample: padded_to(sample, rows), shapes[0])
+    filled = padded_to(jax.tree.map(lambda leaf: np.ones(leaf.shape), shapes[0]), rows)
+    shape = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), filled)
     members: list[Any] = [group[0].inputs.scheme for group in groups]
     conditions = []
     for place, group in enumerate(groups):

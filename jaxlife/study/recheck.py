@@ -6,11 +6,11 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from jaxlife.numerics.compiler.notice import progress_bar
 from jaxlife.study import scheduler
 from jaxlife.study.design import Condition, Design
 from jaxlife.study.folder import Folder
 from jaxlife.study.pieces import Entry, read_piece
-from jaxlife.study.progress import progress_bar
 from jaxlife.study.ranges import length
 from jaxlife.study.simulator import Simulator
 from jaxlife.study.tallies import ERROR, LOSS, Tally

@@ -1,18 +1,16 @@
 """One replication of a study again, by its index."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxlife.core.sample import Sample
 from jaxlife.core.spelling import whole
-from jaxlife.numerics.threads import enable_cache
 from jaxlife.study.design import MAX_REPLICATIONS, Study, read_design
 from jaxlife.study.enumeration import take
 from jaxlife.study.estimates import estimates_table
 from jaxlife.study.hardware import Hardware
-from jaxlife.study.programs import Programs
 from jaxlife.study.simulator import Simulator
 
 
@@ -23,7 +21,7 @@ class Replication:
     scheme: str
     truth: dict[str, float]
     prior: str | None
-    sample: Sample
+    sample: Any
     estimates: pd.DataFrame
 
 
@@ -40,12 +38,11 @@ def replay(study: Study, index: int, *, condition: int = 0, seed: int | None = N
     >>> bool(np.isclose(again.estimates.value[0], 1 / again.sample.failures.time.mean()))
     True
     """
-    enable_cache()
     design = read_design(study, MAX_REPLICATIONS, seed)
     chosen = design.conditions[whole("replay", "condition", condition, 0, len(design.conditions) - 1)]
     index = whole("replay", "the replication", index, 0, chosen.size - 1)
-    hardware = Hardware.local()
-    simulator = Simulator(design, hardware, Programs(hardware.tuning.compiler_options))
+    # Compiled for the one replication that it will run.
+    simulator = Simulator(replace(design, conditions=[replace(chosen, size=1)]), Hardware.local())
     results, _ = simulator.results(chosen, index, index + 1)
     values = np.concatenate([results.estimates, results.lower, results.upper])
     _, samples = next(simulator.samples(chosen, np.array([index])))

@@ -11,7 +11,8 @@ import pandas as pd
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.spelling import whole
-from jaxlife.numerics.threads import enable_cache
+from jaxlife.numerics.compiler.notice import progress_bar
+from jaxlife.numerics.compiler.programs import ledger
 from jaxlife.study import cluster, estimates, scheduler
 from jaxlife.study.design import Design, Study, read_design
 from jaxlife.study.folder import Folder
@@ -19,8 +20,6 @@ from jaxlife.study.hardware import Hardware
 from jaxlife.study.identity import describe
 from jaxlife.study.own_code import read_own_code
 from jaxlife.study.pooling import pooled
-from jaxlife.study.programs import Programs
-from jaxlife.study.progress import progress_bar
 from jaxlife.study.recheck import recheck
 from jaxlife.study.simulator import Simulator
 from jaxlife.study.store import Store
@@ -71,16 +70,15 @@ def run_study(
     if distributed:
         share = cluster.join(coordinator, processes, process_id)
 
-    enable_cache()
     hardware = Hardware.local(threads)
-    programs = Programs(hardware.tuning.compiler_options)
-    with programs.timed():
+    began = time.perf_counter(), ledger.seconds
+    with ledger.timed():
         design = read_design(study, replications, seed)
     if keep_estimates:
         estimates.check_size(design)
     with _explaining_disk_errors(out):
         path = None if out is None else Path(out)
-        session = _Session(design, path, keep_estimates, hardware, programs, progress)
+        session = _Session(design, path, keep_estimates, hardware, began, progress)
         if share is None:
             return session.finish()
         if distributed:
@@ -128,19 +126,20 @@ class _Session:
         out: Path | None,
         keep: bool,
         hardware: Hardware,
-        programs: Programs,
+        began: tuple[float, float],
         progress: bool,
     ) -> None:
-        self.design, self.hardware, self.programs, self.progress = design, hardware, programs, progress
-        self.began = time.perf_counter() - programs.seconds
+        self.design, self.hardware, self.progress = design, hardware, progress
+        # The clock, and the seconds that this process had spent compiling.
+        self.began = began
         self.computed = 0
         self.folder = None
         if out is not None:
-            with programs.timed():
+            with ledger.timed():
                 readings = read_own_code(design)
             self.folder = Folder(out, describe(design, readings), readings)
             if self.folder.unconfirmed:
-                recheck(self.folder, Simulator(pooled(design), hardware, programs), progress)
+                recheck(self.folder, Simulator(pooled(design), hardware), progress)
         self.store = Store(design, self.folder, keep)
         self.store.load()
 
@@ -160,7 +159,7 @@ class _Session:
         work = [(design.conditions[old.index], start, stop) for old, start, stop in self.work(part, parts)]
         if not work:
             return
-        simulator = Simulator(design, self.hardware, self.programs)
+        simulator = Simulator(design, self.hardware)
         with progress_bar("Compiling", self.progress) as report:
             scheduler.prepare(simulator, work, report)
         # Compiling finds the last faults of a study, so the folder is written to only now.
@@ -197,6 +196,7 @@ class _Session:
         design = self.design
         tallies = [self.store.done[condition.index].tally for condition in design.conditions if finished]
         summary, failures = summarise(design, tallies)
+        compiling = ledger.seconds - self.began[1]
         summary.attrs = {
             "family": design.family.name,
             "known": list(design.parts["known"]),
@@ -204,8 +204,8 @@ class _Session:
             "seed": design.seed,
             "level": design.level,
             "computed": self.computed,
-            "compile_seconds": self.programs.seconds,
-            "run_seconds": time.perf_counter() - self.began - self.programs.seconds,
+            "compile_seconds": compiling,
+            "run_seconds": time.perf_counter() - self.began[0] - compiling,
             "hardware": str(self.hardware),
         }
         return summary, failures

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from jaxlife.numerics.threads import compiler_threads
+from jaxlife.numerics.compiler.threads import compiler_threads
 from jaxlife.study import kernel
 from jaxlife.study.design import Condition
 from jaxlife.study.simulator import Block, Simulator

@@ -3,25 +3,31 @@
 import functools
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxlife.core.sample import Sample, padded, padded_to
+from jaxlife.core.boundary import in_core
+from jaxlife.inference.bayes.probe.existence import probe
+from jaxlife.numerics.compiler.effort import FULL, SOME, Effort
+from jaxlife.numerics.compiler.programs import ledger, remembered, signature
 from jaxlife.study import kernel
 from jaxlife.study.design import Condition, Design
 from jaxlife.study.enumeration import list_tables, take
-from jaxlife.study.hardware import Hardware, sharded_kernel
+from jaxlife.study.hardware import Hardware, kernel_program
 from jaxlife.study.kernel import Inputs, Results
-from jaxlife.study.pooling import takes_empty_rows
-from jaxlife.study.programs import Programs, signature
 from jaxlife.study.tallies import Tally, tally
 
 PROBED = 32
-# Samples up to this size share one compiled probe.
-_SMALL_SAMPLE = 256
+# The rows that a kernel will see, in one condition and in all, from which the full effort repays its
+# compiling.
+_LONG_CONDITION, _LONG_STUDY = 2_500_000, 25_000_000
+# Second looks run on the host, one by one, until that has taken about as long as compiling a batch of them
+# would.
+_HOST_SECONDS = 8.0
 
 
 class Block(NamedTuple):
@@ -36,7 +42,7 @@ class Block(NamedTuple):
 
 
 class Kernel(NamedTuple):
-    call: Callable[..., tuple[Results, Sample]]
+    call: Callable[..., tuple[Results, Any]]
     chunk: int
     capacity: int
 
@@ -44,51 +50,63 @@ class Kernel(NamedTuple):
 class Simulator:
     """Runs the replications of a design. Its methods may be called from several threads at once."""
 
-    def __init__(self, design: Design, hardware: Hardware, programs: Programs) -> None:
-        self.design, self.hardware, self.programs = design, hardware, programs
+    def __init__(self, design: Design, hardware: Hardware) -> None:
+        self.design, self.hardware = design, hardware
         self.stopping = threading.Event()
         self._bayes = [cell.bayes for cell in design.cells]
-        self._may_pad = takes_empty_rows(design)
         self._tables = functools.lru_cache(2 * hardware.threads + 2)(
             lambda condition: list_tables(condition.scheme, design.family, condition.truth)
         )
-        self._probe_rows: dict[Hashable, dict[str, int]] = {}
-        for shape in {id(condition.shape): condition.shape for condition in design.conditions}.values():
-            most = self._probe_rows.setdefault(_size_class(shape), {})
-            for kind, rows in shape.kinds.items():
-                most[kind] = max(most.get(kind, 0), rows.time.shape[-1])
+        self._kernels: dict[Hashable, Kernel] = {}
+        self._on_host = defaultdict[Hashable, float](float)
+        self._rows: dict[Hashable, list[int]] = {}
+        for condition in design.conditions:
+            rows = max(leaf.size for leaf in jax.tree.leaves(condition.shape))
+            self._rows.setdefault(self.shape_of(condition), []).append(condition.size * rows)
 
     def shape_of(self, condition: Condition) -> Hashable:
         """Equal for the conditions that run on one kernel."""
         return signature((condition.inputs, condition.shape))
 
+    def effort(self, condition: Condition) -> Effort:
+        """How hard to compile a condition's kernel. A sampler would magnify the rounding that it changes."""
+        rows = self._rows[self.shape_of(condition)]
+        long = max(rows) >= _LONG_CONDITION or sum(rows) >= _LONG_STUDY
+        return FULL if long or any(method.random for method in condition.inputs.plan.methods) else SOME
+
     def kernel(self, condition: Condition) -> Kernel:
         """The compiled fast path of a condition."""
-        devices, tuning = self.hardware.devices, self.hardware.tuning
+        if (shape := self.shape_of(condition)) not in self._kernels:
+            effort = self.effort(condition)
+            self._kernels[shape] = self._built(
+                condition, effort, self.hardware.tuning.routines and effort is FULL
+            )
+        return self._kernels[shape]
 
-        def build(routines: bool = tuning.routines) -> Kernel:
-            layout = kernel.layout(self._inputs(condition, 0, 1), tuning._replace(routines=routines))
-            chunk, capacity, routine = layout
-            inputs = self._inputs(condition, 0, capacity * len(devices))
-            indices = np.zeros(chunk * len(devices), np.int64)
-            lowered = sharded_kernel(devices, layout).lower(inputs, indices, np.int64(0))
-            try:
-                return Kernel(lowered.compile(dict(tuning.compiler_options)), chunk, capacity)
-            except jax.errors.JaxRuntimeError:
-                if not routine:
-                    raise
+    def _built(self, condition: Condition, effort: Effort, routines: bool) -> Kernel:
+        devices, tuning = len(self.hardware.devices), self.hardware.tuning._replace(routines=routines)
+        layout = remembered(kernel.layout, self._inputs(condition, 0, 1), tuning=tuning)
+        program = kernel_program(effort, bool(condition.inputs.plan.random))
+        inputs, indices = (
+            self._inputs(condition, 0, layout.capacity * devices),
+            np.zeros(layout.chunk * devices, np.int64),
+        )
+        try:
+            program.prepare(inputs, indices, np.int64(0), layout=layout, devices=devices)
+        except jax.errors.JaxRuntimeError:
+            if not layout.routine:
+                raise
             # Batching can turn a plain operation into one that a routine lacks, such as a scatter.
-            return build(routines=False)
+            return self._built(condition, effort, routines=False)
+        return Kernel(
+            functools.partial(program, layout=layout, devices=devices), layout.chunk, layout.capacity
+        )
 
-        return self.programs.get((self.shape_of(condition), devices, tuning), build)
-
+    @in_core()
     def prepare_probe(self, condition: Condition) -> None:
-        """Compile the probe of a condition, which does not have to wait for its kernel."""
-        plan, model = condition.inputs[:2]
-        estimates, intervals = np.zeros(len(plan.estimates)), np.zeros(len(plan.intervals))
-        results = Results(estimates, None, intervals, intervals, np.zeros(len(self._bayes), np.int8), None)
+        """Compile the walks of the probe, which do not have to wait for the kernel."""
         sample = jax.tree.map(lambda leaf: np.ones(leaf.shape, leaf.dtype), condition.shape)
-        self.programs.compiled(kernel.probe, plan, model, self._padded_for_probe(condition, sample), results)
+        probe(condition.inputs.model, sample, [])
 
     def probed(self, condition: Condition, start: int, stop: int) -> np.ndarray:
         """The probed replications in a range: the first ones, or tables spread from first to last."""
@@ -102,7 +120,7 @@ class Simulator:
         results, pace = self.results(condition, start, stop)
         stop = start + len(results.doubtful)
         weights = self._tables(condition)[1][start:stop] if condition.enumerated else None
-        probed = np.array(list(self._probe(condition, start, stop, results)))
+        probed = self._probe(condition, start, stop, results)
         counted = tally(results, condition.true_values, self._bayes, weights, probed)
         return Block(condition.index, start, stop, counted, results, pace)
 
@@ -138,7 +156,7 @@ class Simulator:
 
         return jax.tree.map(wanted, results), pace
 
-    def samples(self, condition: Condition, indices: np.ndarray) -> Iterator[tuple[np.ndarray, Sample]]:
+    def samples(self, condition: Condition, indices: np.ndarray) -> Iterator[tuple[np.ndarray, Any]]:
         """The samples of chosen replications, in batches of one size. The last is filled up with repeats."""
         call, chunk, _ = self.kernel(condition)
         size, drawn = min(chunk, self.hardware.tuning.second_look_batch), chunk * len(self.hardware.devices)
@@ -157,35 +175,42 @@ class Simulator:
             return condition.inputs
         return condition.inputs._replace(tables=take(self._tables(condition)[0], first + np.arange(count)))
 
+    @in_core()
     def _looked_at_again(self, condition: Condition, start: int, results: Results) -> tuple[Results, float]:
-        results = jax.tree.map(np.array, results)
-        inputs = condition.inputs._replace(scheme=None) if self._may_pad else condition.inputs
-        spent = 0.0
+        results, spent = jax.tree.map(np.array, results), 0.0
         for batch, samples in self.samples(condition, start + np.flatnonzero(results.doubtful)):
             if spent > kernel.CALL_SECONDS * 2 or (spent and self.stopping.is_set()):
                 return jax.tree.map(lambda rows, end=batch[0] - start: rows[..., :end], results), spent
-            arguments = inputs, padded(samples) if self._may_pad else samples, batch
-            program = self.programs.compiled(kernel.second_look, *arguments)
-            began = time.perf_counter()
-            for rows, redone in zip(results, program(*arguments), strict=True):
+            began = time.perf_counter() - ledger.seconds
+            for rows, redone in zip(results, self._second_look(condition, samples, batch), strict=True):
                 rows[..., batch - start] = redone
-            spent += time.perf_counter() - began
+            seconds = time.perf_counter() - ledger.seconds - began
+            spent += seconds
+            self._on_host[self.shape_of(condition)] += seconds
         return results, spent
 
-    def _probe(self, condition: Condition, start: int, stop: int, results: Results) -> Iterator[np.ndarray]:
-        plan, model = condition.inputs[:2]
-        results = results._replace(losses=None, doubtful=None)
+    def _second_look(self, condition: Condition, samples: Any, batch: np.ndarray) -> Results:
+        inputs, plan = condition.inputs, condition.inputs.plan
+        if (
+            all(method.improvable for method in plan.methods)
+            and not plan.random
+            and self._on_host[self.shape_of(condition)] < _HOST_SECONDS
+        ):
+            indices, first, again = np.unique(batch, return_index=True, return_inverse=True)
+            looks = [
+                kernel.estimate(inputs, take(samples, place), index, True)
+                for index, place in zip(indices, first, strict=True)
+            ]
+            return jax.tree.map(lambda *rows: np.stack(rows, -1)[..., again], *looks)
+        if plan.takes_empty_rows:
+            inputs, samples = inputs._replace(scheme=None), self.design.source.padded(samples, "tight")
+        return kernel.second_look(inputs, samples, batch)
+
+    @in_core()
+    def _probe(self, condition: Condition, start: int, stop: int, results: Results) -> np.ndarray:
+        (plan, model), codes = condition.inputs[:2], []
         for batch, samples in self.samples(condition, self.probed(condition, start, stop)):
-            samples = self._padded_for_probe(condition, samples)
             for index, place in zip(*np.unique(batch, return_index=True), strict=True):
                 one = jax.tree.map(lambda rows, at=index - start: rows[..., at], results)
-                arguments = plan, model, take(samples, place), one
-                yield np.asarray(self.programs.compiled(kernel.probe, *arguments)(*arguments))
-
-    def _padded_for_probe(self, condition: Condition, samples: Sample) -> Sample:
-        """Samples with empty rows added, up to the size of the largest of their like in the study."""
-        return padded_to(samples, self._probe_rows[_size_class(condition.shape)])
-
-
-def _size_class(shape: Sample) -> Hashable:
-    return tuple(shape.kinds), (max(shape.size, _SMALL_SAMPLE) - 1).bit_length() // 2
+                codes.append(kernel.probe(plan, model, take(samples, place), one))
+        return np.array(codes)

@@ -4,26 +4,27 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError
+from jaxlife.core.model import BaseModel, bind, checked_data
 from jaxlife.core.moments import Moment
-from jaxlife.core.sample import Sample
 from jaxlife.core.status import Estimate, Interval, Status
 from jaxlife.inference.bayes.density import LogPosterior
 from jaxlife.inference.bayes.posterior import Posterior
-from jaxlife.inference.bayes.quadrature.grid import gamma_posterior, is_conjugate
 from jaxlife.inference.bayes.quadrature.trapezoid import integrate
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.models.model import Model
-from jaxlife.models.sample_likelihood import Likelihood
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.elementary import log, log1p
 from jaxlife.numerics.records import static
 from jaxlife.numerics.special import log_gamma_ratio
 from jaxlife.targets import Target
 
 
-def conjugate(model: Model, sample: Sample, *, fit: Fit | None = None) -> Posterior:
+@public
+def conjugate(model: BaseModel, sample: Any, *, fit: Optimum | None = None) -> Posterior:
     """A likelihood x^A·exp(−E·x) and the prior gamma(a, b) give the posterior gamma(a + A, b + E).
 
     Here x is the one free parameter: the power of an F^power family (with no right censoring) or of an
@@ -36,48 +37,59 @@ def conjugate(model: Model, sample: Sample, *, fit: Fit | None = None) -> Poster
     >>> print(f"{jl.conjugate(model, jl.Sample.exact([1.0, 2.0, 3.0])).estimate('rate').value:.4f}")
     0.5000
     """
-    return update(model, sample, fit, thorough=True)
+    return update(model, checked_data("conjugate", model, sample), fit, thorough=True)
 
 
-def check(model: Model, sample: Sample) -> None:
+def check(model: BaseModel, sample: Any) -> None:
     """Refuse what has no conjugate posterior, with the reason."""
-    factor, family = model.family.factor, model.family.name
-    if factor is None:
+    likelihood, family = (
+        model.source.bind(jax.tree.map(lambda leaf: np.ones(np.shape(leaf)), sample)),
+        model.source.name,
+    )
+    name, factor = likelihood.cheapest, likelihood.factor
+    if name is None:
         reason = f"{family} has no parameter with a conjugate prior"
-    elif model.free != (factor.parameter,):
-        reason = f"of {family}'s parameters, {factor.parameter} alone must be free"
-    elif not jax.eval_shape(lambda sample: Likelihood.of(model.family, sample), sample).is_gamma_kernel:
-        reason = f"this kind of censoring or truncation leaves no gamma kernel in {factor.parameter}"
-    elif not is_conjugate(model, factor.parameter):
+    elif model.free != (name,):
+        reason = f"of {family}'s parameters, {name} alone must be free"
+    elif factor is None:
+        reason = f"this kind of censoring or truncation leaves no gamma kernel in {name}"
+    elif LogPosterior.of(model, likelihood).conjugate is None:
         wanted = "inverse_gamma" if factor.inverse else "gamma"
-        reason = f"the prior on {factor.parameter} must be {wanted}, log_uniform or flat"
+        reason = f"the prior on {name} must be {wanted}, log_uniform or flat"
     else:
         return
     raise InputError(f"conjugate does not apply: {reason}; use quadrature")
 
 
-def update(model: Model, sample: Sample, fit: Fit | None, *, thorough: bool) -> Posterior:
+def update(model: BaseModel, sample: Any, fit: Optimum | None, *, thorough: bool) -> Posterior:
     check(model, sample)
-    return _update(model, sample, fit).replace(_thorough=thorough)
+    density = LogPosterior.of(model, bind(model, sample))
+    shape, rate = _gamma_posterior(density)
+    status = Status.when((shape <= 0) | (rate <= 0), "improper")
+    return Conjugate(model, sample, status, fit, shape, rate, density.conjugate.inverse, thorough)  # type: ignore[union-attr]
 
 
-@jax.jit
-def _update(model: Model, sample: Sample, fit: Fit | None) -> "Conjugate":
-    density = LogPosterior.of(model, sample)
-    shape, rate = gamma_posterior(density, density.coordinates.params((jnp.zeros(()),)))
-    return Conjugate(
-        model, sample, Status.when((shape <= 0) | (rate <= 0), "improper"), fit, shape, rate, True
-    )
+@program("a conjugate posterior")
+def _gamma_posterior(density: LogPosterior) -> tuple[Array, Array]:
+    return density.gamma_posterior(density.coordinates.params((jnp.zeros(()),)))
+
+
+@program("a conjugate posterior")
+def _gamma_moment(shape: Array, rate: Array, k: Any, c: Any) -> Estimate:
+    """E x^k·exp(c·x) = Γ(shape + k) / Γ(shape) · rate^−k · (1 − c/rate)^−(shape + k)."""
+    value = log_gamma_ratio(shape, k) - k * log(rate) - (shape + k) * log1p(-c / rate)
+    return Estimate.of(value, Status.when((shape + k <= 0) | (c >= rate), "diverges"))
 
 
 class Conjugate(Posterior):
-    _method, _has_distribution = "conjugate", True
+    _method, _has_distribution, _exact = "conjugate", True, True
     _shape: Array
     _rate: Array
+    _inverse: bool = static()
     _thorough: bool = static()
 
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:
-        inverse = self.model.family.factor.inverse  # type: ignore[union-attr]
+        inverse = self._inverse
         with_x, against_x = (moment.inverse, moment.linear) if inverse else (moment.linear, moment.inverse)
         if not target.is_parameter or moment.other is not None:
             return self._by_integration("_log_moment", target, moment)
@@ -86,14 +98,9 @@ class Conjugate(Posterior):
             found = self._by_integration("_log_moment", target, moment)
             return Estimate.of(found.value, found.status | Status.when(against_x > 0, "diverges"))
         power = 0.0 if moment.power is None else moment.power
-        return self._gamma_moment(-power if inverse else power, 0.0 if with_x is None else with_x)
-
-    @jax.jit
-    def _gamma_moment(self, k: Array, c: Array) -> Estimate:
-        """E x^k·exp(c·x) = Γ(shape + k) / Γ(shape) · rate^−k · (1 − c/rate)^−(shape + k)."""
-        shape, rate = self._shape, self._rate
-        value = log_gamma_ratio(shape, k) - k * log(rate) - (shape + k) * log1p(-c / rate)
-        return Estimate.of(value, Status.when((shape + k <= 0) | (c >= rate), "diverges"))
+        return _gamma_moment(
+            self._shape, self._rate, -power if inverse else power, 0.0 if with_x is None else with_x
+        )
 
     def _by_integration(self, hook: str, *arguments: Any) -> Any:
         posterior = integrate(self.model, self.sample, 1e-5, None, fine=True, thorough=self._thorough)

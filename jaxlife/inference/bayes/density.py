@@ -1,17 +1,19 @@
-"""The unnormalised log posterior in unconstrained coordinates, and its mode."""
+"""The unnormalised log posterior in unconstrained coordinates, its mode, and any gamma conditional."""
 
-import jax
+from functools import cache
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.core.coordinates import Coordinates
-from jaxlife.core.sample import Sample
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.inference.starts import first_start, searched_start, summarise
-from jaxlife.models.model import Model, log_prior_kernel
-from jaxlife.models.sample_likelihood import Likelihood
+from jaxlife.core.model import BaseModel, Factor, Likelihood, log_prior_kernel
+from jaxlife.core.ranges import POSITIVE, Params
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.inference.starts import first_start, searched_start
+from jaxlife.numerics.arrays import tracing
+from jaxlife.numerics.compiler.programs import hosted
 from jaxlife.numerics.derivatives import Point
-from jaxlife.numerics.maximise import survey
+from jaxlife.numerics.maximise import best_maximum
 from jaxlife.numerics.newton import Maximum, newton
 from jaxlife.numerics.records import Record, static
 
@@ -22,39 +24,76 @@ class LogPosterior(Record):
     With `jacobian` it is the log density of x; without, that of the parameters, written in x.
     """
 
-    model: Model
+    model: BaseModel
     likelihood: Likelihood
     coordinates: Coordinates
     jacobian: bool = static()
 
     @classmethod
     def of(
-        cls, model: Model, sample: Sample, names: tuple[str, ...] | None = None, *, jacobian: bool = True
+        cls,
+        model: BaseModel,
+        likelihood: Likelihood,
+        names: tuple[str, ...] | None = None,
+        *,
+        jacobian: bool = True,
     ) -> "LogPosterior":
-        """`names` orders the free parameters, if not as the family does."""
-        coordinates = Coordinates.of(model, names, bounded=True)
-        return cls(model, Likelihood.of(model.family, sample), coordinates, jacobian)
+        """`names` orders the free parameters, if not as the model does."""
+        return cls(model, likelihood, Coordinates.of(model, likelihood, names, bounded=True), jacobian)
 
     def __call__(self, x: Point) -> Array:
         params = self.coordinates.params(x)
         value = self.likelihood(params) + log_prior_kernel(self.model, params)
         return value + self.coordinates.log_jacobian(x) if self.jacobian else value
 
+    @property
+    def conjugate(self) -> Factor | None:
+        """The free parameter whose conditional is a gamma or an inverse gamma, if there is one."""
+        factor, model = self.likelihood.factor, self.model
+        if factor is None or factor.parameter in model.fixed or model.joint_prior is not None:
+            return None
+        prior, whole = model.prior[factor.parameter], model.source.ranges[factor.parameter] == POSITIVE
+        return (
+            factor
+            if whole and prior.is_plain and (prior.rate if factor.inverse else prior.scale) is None
+            else None
+        )
 
-def find_mode(density: LogPosterior, fit: Fit | None = None, *, thorough: bool = True) -> Maximum:
+    def gamma_posterior(self, params: Params) -> tuple[Array, Array]:
+        """The shape and rate of the `conjugate` parameter (or of its reciprocal), given the rest."""
+        factor = self.conjugate
+        assert factor is not None
+        prior = self.model.prior[factor.parameter]
+        weight, exposure, _ = self.likelihood.gamma_kernel({**params, factor.parameter: 1.0})
+        lift = 1.0 + (0.0 if prior.exponent is None else prior.exponent)
+        decay = prior.scale if factor.inverse else prior.rate
+        return jnp.asarray(weight + (-lift if factor.inverse else lift)), exposure + (
+            0.0 if decay is None else decay
+        )
+
+
+def find_mode(density: LogPosterior, fit: Optimum | None = None, *, thorough: bool = True) -> Maximum:
     """The posterior mode, from the MLE if that is known.
 
     If `thorough`, a failed search is tried from elsewhere.
     """
-    return _find_mode(density, fit, len(density.coordinates.names) > 2 if thorough else None)
+    always = len(density.coordinates.names) > 2 if thorough else None
+    return _find_mode(density, None if fit is None else (fit.params, fit.status.has_value), always)
 
 
-@jax.jit
-def _find_mode(density: LogPosterior, fit: Fit | None, always: bool | None) -> Maximum:
-    coordinates, summary = density.coordinates, summarise(density.likelihood.sample)
-    guess = first_start(density.model.family, coordinates, density, summary)
-    start = guess if fit is None else jnp.where(fit.status.has_value, coordinates.position(fit.params), guess)
+@hosted
+def _find_mode(density: LogPosterior, fit: tuple[Params, Array] | None, always: bool | None) -> Maximum:
+    likelihood, coordinates = density.likelihood, density.coordinates
+    guess = cache(lambda: first_start(likelihood, coordinates, density))
+    if fit is None or not (tracing() or fit[1]):
+        start = guess()
+    else:
+        start = (
+            jnp.where(fit[1], coordinates.position(fit[0]), guess())
+            if tracing()
+            else coordinates.position(fit[0])
+        )
     if always is None:
         return newton(density, start, coordinates.linear)
-    starts = jnp.array([start, guess, searched_start(coordinates, density, summary)])
-    return survey(density, starts, coordinates.linear, always)[0]
+    others = lambda: [guess(), searched_start(likelihood, coordinates, density)]
+    return best_maximum(density, start, others, coordinates.linear, always)[0]

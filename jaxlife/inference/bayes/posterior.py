@@ -5,19 +5,18 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
-import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.model import BaseModel, support
 from jaxlife.core.moments import Moment
-from jaxlife.core.sample import Sample
 from jaxlife.core.spelling import number
 from jaxlife.core.status import Estimate, Interval, Status, check_single
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.inference.classical.mle import mle
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.inference.classical.search import maximise
 from jaxlife.losses import Loss, as_loss
-from jaxlife.models.model import Model, support
-from jaxlife.numerics.elementary import as_float
+from jaxlife.numerics.arrays import as_float, xp
 from jaxlife.numerics.records import Record
 from jaxlife.targets import Target, as_target
 
@@ -43,18 +42,18 @@ def check_loss(loss: Loss, target: Target, method: str, has_distribution: bool) 
         raise InputError(
             f"{method} gives only moments, so it cannot serve the loss {loss}; use {_WITH_DISTRIBUTION}"
         )
-    if loss.needs_positive and target.range == "real":
+    if loss.needs_positive and target.range.signed:
         raise InputError(
             f"the loss {loss} needs a positive target, and {target} may be negative; use squared or linex"
         )
 
 
-def _in_support(model: Model, parameter: Target, value: Array) -> Array:
-    ends = {name: support(model, name) for name in model.free}
-    end = lambda side, open_end: parameter.value(
-        model.family, {name: open_end if pair[side] is None else pair[side] for name, pair in ends.items()}
+def _in_support(model: BaseModel, parameter: Target, value: Array) -> Array:
+    ranges = {name: support(model, name) for name in model.free}
+    low, high = (
+        parameter({name: getattr(one, end) for name, one in ranges.items()}) for end in ("floor", "ceiling")
     )
-    return (value >= end(0, -jnp.inf)) & (value <= end(1, jnp.inf))
+    return (value >= low) & (value <= high)
 
 
 class Posterior(Record):
@@ -66,13 +65,15 @@ class Posterior(Record):
 
     _method: ClassVar[str]
     _has_distribution: ClassVar[bool] = False
+    _exact: ClassVar[bool] = False
 
-    model: Model
-    sample: Sample
+    model: BaseModel
+    sample: Any
     status: Status
     # The MLE, where it is already known. The balanced losses need it.
-    _fit: Fit | None
+    _fit: Optimum | None
 
+    @public
     def estimate(self, target: Any, loss: Any = "squared") -> Estimate:
         """The Bayes estimate of a target under a loss."""
         check_single(self.status)
@@ -83,15 +84,16 @@ class Posterior(Record):
             log_moment=partial(self._log_moment, target),
             median=partial(self._quantile, target, 0.5),
             minimiser=partial(self._minimiser, target),
-            mle=lambda: (self._fit or mle(self.model, self.sample)).estimate(target),
+            mle=lambda: (self._fit or maximise(self.model, self.sample)).estimate(target),
         )
         found = loss.rule(belief)
-        allowed = target.allows(found.value)
+        allowed = target.range.allows(found.value)
         # An expansion can leave the prior's support. A balanced loss may, since it leans to the MLE.
         if target.is_parameter and not self._has_distribution and not loss.needs_mle:
-            allowed &= _in_support(self.model, target, found.value)
+            allowed = allowed & _in_support(self.model, target, found.value)
         return Estimate.of(found.value, self.status | found.status | Status.when(~allowed, "invalid"))
 
+    @public
     def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:
         """The `equal_tailed` credible interval, or the `hpd`: the shortest one with that probability."""
         check_single(self.status)
@@ -104,18 +106,19 @@ class Posterior(Record):
         lower, upper = (self._quantile(target, (1 + side * level) / 2) for side in (-1, 1))
         return Interval.of(lower.value, upper.value, self.status | lower.status | upper.status)
 
+    @public
     def density(self, target: Any, values: Any) -> Array:
         """The marginal posterior density of a target at `values`."""
         check_single(self.status)
         values = as_float(values)
         found = self._density(as_target(target, self.model), values.ravel()).reshape(values.shape)
-        return jnp.where(self.status.has_value, found, jnp.nan)
+        return xp.where(self.status.has_value, found, xp.nan)
 
     def _mean(self, target: Target) -> Estimate:
-        if target.range == "real":
+        if target.range.signed:
             return self._real_mean(target)
         found = self._log_moment(target, Moment(power=1.0))
-        return Estimate.of(jnp.exp(found.value), found.status)
+        return Estimate.of(xp.exp(found.value), found.status)
 
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:
         """ln E h(g)."""

@@ -1,22 +1,20 @@
 """The bootstrap: the life test run again from the fitted distribution, and refitted."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.status import Interval, Status
-from jaxlife.inference.classical.fit import Fit, with_error
-from jaxlife.inference.classical.mle import refit
-from jaxlife.inference.classical.spacings import criterion_sample
-from jaxlife.inference.classical.wald import bounded, unbounded
+from jaxlife.inference.classical.optimum import Optimum, with_error
+from jaxlife.inference.classical.search import refit
+from jaxlife.numerics.compiler.effort import SOME
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import pick
-from jaxlife.schemes import Scheme
-from jaxlife.schemes.repeats import scheme_to_repeat
 from jaxlife.targets import Target
 
 T = TypeVar("T")
@@ -27,15 +25,17 @@ MAX_RESAMPLES = 1_000_000
 _BATCH, _BATCH_ROWS = 40, 1 << 15
 
 
-def over_resamples(summary: Callable[[Fit], T], fit: Fit, key: Array, resamples: int, scheme: Scheme) -> T:
+def over_resamples(
+    summary: Callable[[Optimum], T], fit: Optimum, key: Array, resamples: int, scheme: Any
+) -> T:
     """`summary` of the fit to each repeat of the test, stacked. Of each fit only what it returns is kept."""
-    draw = lambda key: scheme.draw(key, fit.model.family, fit.params)
+    draw = lambda key: fit.model.source.draw(key, scheme, fit.params)
 
     def one(index: Array) -> T:
-        sample = draw(jax.random.fold_in(key, index))
-        return summary(refit(fit, criterion_sample(fit.method, sample)).replace(sample=sample))
+        return summary(refit(fit, draw(jax.random.fold_in(key, index))))
 
-    batch = min(max(_BATCH_ROWS // jax.eval_shape(draw, key).size, 1), _BATCH, resamples)
+    rows = jax.eval_shape(lambda key: fit.model.source.bind(draw(key)), key).size
+    batch = min(max(_BATCH_ROWS // rows, 1), _BATCH, resamples)
     indices = jnp.arange(resamples + -resamples % batch).reshape(-1, batch)
     return jax.tree.map(
         lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:resamples], lax.map(jax.vmap(one), indices)
@@ -54,38 +54,46 @@ def failure_warning(failed: int, resamples: int) -> str | None:
     return f"{failed:,} of {resamples:,} resamples have no estimate, {outcome}"
 
 
-@partial(jax.jit, static_argnames="resamples")
-def _replicates(fit: Fit, key: Array, resamples: int, scheme: Scheme) -> Fit:
+@program("the bootstrap", SOME)
+def _replicates(fit: Optimum, key: Any, scheme: Any, *, resamples: int) -> Optimum:
     return over_resamples(lambda again: again.replace(sample=None), fit, key, resamples, scheme)
 
 
-def _resample(fit: Fit, key: Array | None, resamples: int, scheme: Scheme | None) -> Fit:
+def _resample(fit: Optimum, key: Array | None, resamples: int, scheme: Any) -> Optimum:
     check_key(key)
-    return _replicates(fit, key, resamples, scheme_to_repeat(fit.sample, scheme))
+    return _replicates(
+        fit.replace(sample=None), key, fit.model.source.repeat(fit.sample, scheme), resamples=resamples
+    )
 
 
 def check_key(key: Any) -> None:
-    if not isinstance(key, Array):
+    if not isinstance(key, Array | np.ndarray):
         raise InputError("a bootstrap needs a random key; give it key=jax.random.key(0)")
 
 
 def bootstrap_intervals(
-    fit: Fit,
+    fit: Optimum,
     targets: tuple[Target, ...],
     level: float,
-    studentized: bool,
     key: Array | None,
-    resamples: int,
-    scheme: Scheme | None,
+    scheme: Any,
+    *,
+    resamples: Any,
+    studentized: bool,
 ) -> list[Interval]:
     """Percentile or bootstrap-t intervals, all from the same resamples."""
     replicates = _resample(fit, key, resamples, scheme)
-    return [_interval(fit, replicates, target, level, studentized) for target in targets]
+    return [
+        _interval(fit.replace(sample=None), replicates, target, level, studentized=studentized)
+        for target in targets
+    ]
 
 
-@partial(jax.jit, static_argnames="studentized")
-def _interval(fit: Fit, replicates: Fit, target: Target, level: float, studentized: bool) -> Interval:
-    measure = lambda fit: with_error(fit, partial(unbounded, target, fit.model.family))
+@program("a bootstrap interval")
+def _interval(
+    fit: Optimum, replicates: Optimum, target: Target, level: float, *, studentized: bool
+) -> Interval:
+    measure = lambda fit: with_error(fit, target, unbounded=True)
     (centre, se), (values, errors) = measure(fit), jax.vmap(measure)(replicates)
     if studentized:
         values = centre - se * (values - centre) / errors
@@ -95,14 +103,16 @@ def _interval(fit: Fit, replicates: Fit, target: Target, level: float, studentiz
     ranks = (used + 1) * jnp.array([1 - level, 1 + level]) / 2 - 1
     inside = jnp.clip(ranks, 0, used - 1)
     below, above = pick(values, jnp.floor(inside).astype(int)), pick(values, jnp.ceil(inside).astype(int))
-    ends = bounded(target, jnp.where(below == above, below, below * (1 - inside % 1) + above * (inside % 1)))
-    status = fit.status | status_of_resamples(len(values) - used, len(values))
+    ends = target.range.value(
+        jnp.where(below == above, below, below * (1 - inside % 1) + above * (inside % 1))
+    )
+    status = fit.status | fit._irregular | status_of_resamples(len(values) - used, len(values))
     status |= Status.when(ranks[0] < -1e-9, "inaccurate") | Status.when(~jnp.isfinite(centre), "invalid")
     return Interval.of(ends[0], ends[1], status)
 
 
 def bootstrap_warning(
-    procedure: Any, fit: Fit, level: float, *, key: Array | None, scheme: Scheme | None = None
+    procedure: Any, fit: Optimum, level: float, *, key: Array | None, scheme: Any = None
 ) -> str | None:
     """Why a bootstrap interval made with this key is not `ok`, in a sentence."""
     if procedure.resamples is None or not fit.status.has_value:

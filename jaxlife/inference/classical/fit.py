@@ -1,26 +1,19 @@
-"""The result of maximising a likelihood, and the estimates that follow from it."""
+"""Maximum likelihood and the maximum product of spacings, as users call them."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.core.sample import Sample
-from jaxlife.core.status import Estimate, Interval, Status, check_single
-from jaxlife.families.family import Params
-from jaxlife.models.model import Model
-from jaxlife.numerics.linear import square, times
-from jaxlife.numerics.records import Record, static
-from jaxlife.targets import Target, as_target
-
-if TYPE_CHECKING:
-    from jaxlife.schemes import Scheme
+from jaxlife.core.boundary import public
+from jaxlife.core.model import BaseModel, bind, checked_data
+from jaxlife.core.status import Interval, check_single
+from jaxlife.inference.classical.intervals import confidence_intervals
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.inference.classical.search import maximise
+from jaxlife.numerics.compiler.programs import evaluate
 
 
-class Fit(Record):
+class Fit(Optimum):
     """Estimates of all the parameters, fixed ones included; NaN where the `status` says that there are none.
 
     `log_likelihood` is the value at the estimate. `highest` is the highest value that the search met
@@ -28,43 +21,7 @@ class Fit(Record):
     excess is that of the log product of spacings.)
     """
 
-    model: Model
-    sample: Sample
-    params: dict[str, Array]
-    status: Status
-    log_likelihood: Array
-    highest: Array
-    # A square root of the covariance, a row to each free parameter. The covariance itself may overflow.
-    _spread: Array
-    method: str = static(default="mle")
-
-    @property
-    def covariance(self) -> Array:
-        """The inverse of the observed information, in the order of `model.free`."""
-        return jnp.vectorize(square, signature="(i,j)->(i,i)")(self._spread)
-
-    @property
-    def aic(self) -> Array:
-        """2·k − 2·ln L, for k free parameters."""
-        return 2 * len(self.model.free) - 2 * self.log_likelihood
-
-    @property
-    def aicc(self) -> Array:
-        """AIC + 2·k·(k + 1) / (n − k − 1), for n units, censored ones included; NaN unless n > k + 1."""
-        k = len(self.model.free)
-        spare = self.sample.n - k - 1
-        return self.aic + 2 * k * (k + 1) / jnp.where(spare > 0, spare, jnp.nan)
-
-    @property
-    def bic(self) -> Array:
-        """k·ln n − 2·ln L, for n units, censored ones included."""
-        return len(self.model.free) * jnp.log(self.sample.n) - 2 * self.log_likelihood
-
-    def estimate(self, target: Any) -> Estimate:
-        """The target at the estimated parameters, with its standard error by the delta method."""
-        check_single(self.status)
-        return _estimate(self, as_target(target, self.model))
-
+    @public
     def interval(
         self,
         target: Any,
@@ -72,7 +29,7 @@ class Fit(Record):
         level: float = 0.95,
         *,
         key: Array | None = None,
-        scheme: "Scheme | None" = None,
+        scheme: Any = None,
     ) -> Interval:
         """A confidence interval: `wald`, `log_wald`, `profile`, `bootstrap` or `bootstrap_t`.
 
@@ -83,49 +40,39 @@ class Fit(Record):
         >>> print(f"{interval.lower:.2f} {interval.upper:.2f}")
         2.47 11.30
         """
-        from jaxlife.inference.classical.intervals import confidence_intervals  # which builds on this module
-
         check_single(self.status)
         return confidence_intervals(kind, self, [target], level, key=key, scheme=scheme)[0]
 
-    def __repr__(self) -> str:
-        values = ", ".join(f"{name}={self.params[name]}" for name in self.model.family.parameters)
-        return f"Fit({self.model.family.name}: {values}, status={self.status})"
+
+@public
+def mle(model: BaseModel, sample: Any, *, search: str = "auto") -> Fit:
+    """The best interior local maximum of the likelihood, or the status `boundary` if there is none.
+
+    The `search` is "quick" (one run of Newton's method), "wide" (many starts, some far out towards the
+    boundary, and L-BFGS if none converges) or "auto": wide where the first run fails, or with three or more
+    free parameters.
+
+    >>> fit = jl.mle(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
+    >>> print(f"{fit.params['power']:.4f} {fit.params['rate']:.6f} {fit.status}")
+    5.2832 0.032296 ok
+    """
+    return Fit(**vars(maximise(model, checked_data("mle", model, sample), search)))
 
 
-def with_error(fit: Fit, function: Callable[[Params], Array]) -> tuple[Array, Array]:
-    """A function of the parameters at the estimate, and its standard error."""
-    free = {name: fit.params[name] for name in fit.model.free}
+@public
+def spacings(model: BaseModel, sample: Any, *, search: str = "auto") -> Fit:
+    """The maximum of Π (F(xᵢ) − F(xᵢ₋₁)) · S(xₘ) over the distinct failure times x₁ < ... < xₘ, with x₀ = 0.
 
-    def along(column: Array) -> tuple[Array, Array]:
-        return jax.jvp(
-            lambda free: function({**fit.params, **free}), (free,), (dict(zip(free, column, strict=True)),)
-        )
+    Each repeat of a failure time adds the density there. Censored rows and entry times add what they add to
+    the likelihood, and x₀ is the earliest entry. With no exact failure the estimate is the MLE. Standard
+    errors come from the curvature of the log product; `search` is as for `mle`.
 
-    value, slopes = jax.vmap(along, in_axes=1, out_axes=(None, 0))(fit._spread)
-    largest = jnp.maximum(jnp.abs(slopes).max(), 1e-300)
-    return value, largest * jnp.sqrt(times(slopes / largest, slopes / largest))
-
-
-@jax.jit
-def _estimate(fit: Fit, target: Target) -> Estimate:
-    value, se = with_error(fit, partial(target.value, fit.model.family))
-    return Estimate.of(value, fit.status, se)
-
-
-def fit_warning(fit: Fit) -> str | None:
-    """Why one fit has no estimate, or that the boundary beats it, in a sentence."""
-    criterion = "likelihood" if fit.method == "mle" else "product of spacings"
-    if fit.status == "boundary":
-        if fit.sample.right is not None and fit.sample.right.units == fit.sample.n:
-            return f"no unit failed, so the {criterion} has no maximum; use Bayes with a proper prior"
-        return (
-            f"the {criterion} has no interior maximum: it is level or still rising as a parameter "
-            "goes to 0 or infinity; fix a parameter or choose a simpler family"
-        )
-    if fit.status == "not_converged":
-        return "the search for a maximum did not converge; fix a parameter or choose another family"
-    excess = float(fit.highest - fit.log_likelihood)
-    if excess > 1e-6 + 1e-11 * abs(float(fit.log_likelihood)):
-        return f"a local maximum: towards the boundary the log {criterion} is higher by {excess:.3g} or more"
-    return None
+    >>> fit = jl.spacings(jl.Model(jl.families.exponential), jl.Sample.exact([2.0]))
+    >>> print(f"{fit.params['rate']:.6f} {np.log(2) / 2:.6f}")
+    0.346574 0.346574
+    """
+    sample = checked_data("spacings", model, sample)
+    fit = maximise(model, model.source.spaced(sample), search)
+    value = evaluate(bind(model, sample), fit.params)
+    highest = value + (fit.highest - fit.log_likelihood)
+    return Fit(**vars(fit.replace(sample=sample, log_likelihood=value, highest=highest, _spaced=True)))

@@ -6,27 +6,25 @@ is k·(h − c), and moving the aim c moves it along.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import ndtri
 
+from jaxlife.core.boundary import public
 from jaxlife.core.coordinates import Coordinates
 from jaxlife.core.errors import InputError
+from jaxlife.core.model import Likelihood
+from jaxlife.core.ranges import Params
 from jaxlife.core.status import Interval, Status
-from jaxlife.families.family import Params
-from jaxlife.inference.classical.fit import Fit, with_error
-from jaxlife.inference.classical.mle import is_resolved, searched_model, searched_params
-from jaxlife.inference.classical.spacings import criterion_sample
-from jaxlife.inference.classical.wald import bounded, unbounded
-from jaxlife.models.sample_likelihood import Likelihood
+from jaxlife.inference.classical.optimum import Optimum, with_error
+from jaxlife.inference.classical.search import criterion, searched_model, searched_params
+from jaxlife.inference.classical.wald import normal_point
+from jaxlife.numerics.arrays import as_float, tracing
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import select
 from jaxlife.numerics.derivatives import Point
-from jaxlife.numerics.elementary import as_float, log, log1p
 from jaxlife.numerics.newton import newton
 from jaxlife.targets import Target, as_target
 
@@ -55,16 +53,15 @@ class _Point(NamedTuple):
 class _Profile:
     """The profile of h(params) about a fit. It lives within one trace."""
 
-    def __init__(self, fit: Fit, h: Callable[[Params], Array]) -> None:
-        model, restate = searched_model(fit.model)
-        coordinates = Coordinates.of(model)
-        likelihood = Likelihood.of(model.family, criterion_sample(fit.method, fit.sample))
+    def __init__(self, fit: Optimum, h: Callable[[Params], Array], centre: Array, se: Array) -> None:
+        (model, restate), likelihood = searched_model(fit.model), criterion(fit, fit.sample)
+        coordinates = Coordinates.of(model, likelihood)
         self.linear = coordinates.linear
         self.x = coordinates.position(searched_params(fit))
-        self.centre, self.se = with_error(fit, h)
+        self.centre, self.se = centre, se
         self._log_likelihood = lambda x: _resolved(likelihood, coordinates.params(x))
         self._shift = lambda x: h(restate(coordinates.params(x))) - self.centre
-        self._top = self._log_likelihood(self.x) if fit.method == "spacings" else fit.log_likelihood
+        self._top = self._log_likelihood(self.x) if fit._spaced else fit.log_likelihood
 
     def point(self, aim: Array, start: Array, reach: Array) -> _Point:
         # A profile that has come a long `reach` is flat, and a stiff penalty would only slow the search.
@@ -82,7 +79,7 @@ class _Profile:
 
 
 def _resolved(likelihood: Likelihood, params: Params) -> Array:
-    return jnp.where(is_resolved(likelihood, params), likelihood(params), jnp.nan)
+    return likelihood.resolved(params, likelihood(params))
 
 
 class _Walk(NamedTuple):
@@ -136,28 +133,38 @@ def _end(profile: _Profile, side: Array, z: Array, real: Array) -> Array:
     return lax.while_loop(going, advance, walk).end
 
 
-@jax.jit
-def profile_intervals(fit: Fit, targets: tuple[Target, ...], level: float) -> list[Interval]:
+def profile_intervals(fit: Optimum, targets: tuple[Target, ...], level: float) -> list[Interval]:
     """For each target, the values around its estimate at which 2·(ln L̂ − profile) ≤ z²."""
-    branches = [partial(unbounded, target, fit.model.family) for target in targets]
-    real = jnp.array([target.range == "real" for target in targets])
+    return _intervals(_padded(fit), targets, level)
+
+
+def _padded(fit: Optimum) -> Optimum:
+    return fit if tracing() else fit.replace(sample=fit.model.source.padded(fit.sample, "wide"))
+
+
+@program("a profile interval")
+def _intervals(fit: Optimum, targets: tuple[Target, ...], level: float) -> list[Interval]:
+    branches = [target.unbounded for target in targets]
+    real = jnp.array([target.range.linear for target in targets])
+    measured = jnp.array([with_error(fit, target, unbounded=True) for target in targets])
 
     def end(task: Array) -> tuple[Array, Array]:
         index, side = task // 2, 2.0 * (task % 2) - 1.0
-        profile = _Profile(fit, lambda params: lax.switch(index, branches, dict(params)))
-        distance = _end(profile, side, ndtri((1 + level) / 2), real[index])
+        profile = _Profile(fit, lambda params: lax.switch(index, branches, dict(params)), *measured[index])
+        distance = _end(profile, side, normal_point(level), real[index])
         return profile.centre + side * distance, jnp.isfinite(profile.centre) & (profile.se > 1e-290)
 
     ends, defined = lax.map(end, jnp.arange(2 * len(targets)))
     intervals = []
     for target, pair, usable in zip(targets, ends.reshape(-1, 2), defined[::2], strict=True):
-        status = fit.status | Status.when(~usable, "invalid")
+        status = fit.status | fit._irregular | Status.when(~usable, "invalid")
         status |= Status.when(usable & jnp.isnan(pair).any(), "not_converged")
-        intervals.append(Interval.of(*bounded(target, pair), status))  # type: ignore[call-arg]
+        intervals.append(Interval.of(*target.range.value(pair), status))  # type: ignore[call-arg]
     return intervals
 
 
-def profile_likelihood(fit: Fit, target: Any, values: Any = None) -> tuple[Array, Array]:
+@public
+def profile_likelihood(fit: Optimum, target: Any, values: Any = None) -> tuple[Array, Array]:
     """Values of a target g, and at each the maximum of ln L given g; NaN where that is not found.
 
     By default there are 61 values, out to four standard errors on the scale of `log_wald`. For a
@@ -171,20 +178,17 @@ def profile_likelihood(fit: Fit, target: Any, values: Any = None) -> tuple[Array
         values = as_float(values)
         if values.ndim != 1 or not values.size:
             raise InputError("profile_likelihood: values must be a list of numbers, such as [0.5, 1, 2]")
-    return _curve(fit, as_target(target, fit.model), values)
+    return _curve(_padded(fit), as_target(target, fit.model), values)
 
 
-@jax.jit
-def _curve(fit: Fit, target: Target, values: Array | None) -> tuple[Array, Array]:
-    profile = _Profile(fit, partial(unbounded, target, fit.model.family))
+@program("a profile")
+def _curve(fit: Optimum, target: Target, values: Array | None) -> tuple[Array, Array]:
+    profile = _Profile(fit, target.unbounded, *with_error(fit, target, unbounded=True))
     if values is None:
         shifts = profile.se * _CURVE
-        values = bounded(target, profile.centre + shifts)
+        values = target.range.value(profile.centre + shifts)
     else:
-        logit = lambda p: log(p) - log1p(-p)
-        shifts = {"real": as_float, "positive": log, "probability": logit}[target.range](
-            values
-        ) - profile.centre
+        shifts = target.range.straightened(values) - profile.centre
 
     def visit(starts: Array, shift: Array) -> tuple[Array, Array]:
         side = (shift > 0).astype(int)

@@ -1,42 +1,36 @@
-"""Wald intervals, and the scale on which a target has no bounds."""
+"""Wald intervals."""
 
-from functools import partial
+from statistics import NormalDist
+from typing import Any
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 from jax.scipy.special import ndtri
 
+from jaxlife.core.coordinates import Steps
 from jaxlife.core.status import Interval, Status
-from jaxlife.families.family import Family, Params
-from jaxlife.inference.classical.fit import Fit, with_error
-from jaxlife.numerics.elementary import log1mexp, softplus
+from jaxlife.inference.classical.optimum import Optimum, with_error
+from jaxlife.numerics.arrays import tracing, xp
+from jaxlife.numerics.compiler.programs import hosted
+from jaxlife.numerics.linear import inverse_root
 from jaxlife.targets import Target
 
 
-def unbounded(target: Target, family: Family, params: Params) -> Array:
-    """The log of a positive target, the logit of a probability, or a real target itself."""
-    if target.range == "real":
-        return target.value(family, params)
-    log_value = target.log_value(family, params)
-    return log_value if target.range == "positive" else log_value - log1mexp(log_value)
+def normal_point(level: Any) -> Any:
+    """The z with the probability `level` between −z and z."""
+    return ndtri((1 + level) / 2) if tracing() else -NormalDist().inv_cdf(float(1 - level) / 2)
 
 
-def bounded(target: Target, value: Array) -> Array:
-    """The way back from `unbounded`."""
-    if target.range == "real":
-        return value
-    return jnp.exp(value if target.range == "positive" else -softplus(-value))
+@hosted
+def wald_interval(fit: Optimum, target: Target, level: float, *, unbounded: bool) -> Interval:
+    """g ± z·se, on the target's `unbounded` scale if so asked."""
+    centre, se = with_error(fit, target, unbounded)
+    ends = centre + normal_point(level) * se * np.array([-1.0, 1.0])
+    lower, upper = target.range.value(ends) if unbounded else ends
+    return Interval.of(lower, upper, fit.status | Status.when(~xp.isfinite(centre), "invalid"))
 
 
-@partial(jax.jit, static_argnames="transformed")
-def wald_interval(fit: Fit, target: Target, level: float, transformed: bool) -> Interval:
-    """g ± z·se, on the unbounded scale if `transformed`."""
-    family = fit.model.family
-    centre, se = with_error(
-        fit, partial(unbounded, target, family) if transformed else partial(target.value, family)
-    )
-    reach = ndtri((1 + level) / 2) * se
-    ends = centre - reach, centre + reach
-    lower, upper = (bounded(target, end) for end in ends) if transformed else ends
-    return Interval.of(lower, upper, fit.status | Status.when(~jnp.isfinite(centre), "invalid"))
+def with_expected_information(fit: Optimum, scheme: Any) -> Optimum:
+    """`fit` with the inverse of the expected information as its covariance."""
+    scaled = fit.model.source.information(fit.sample, scheme)(fit.model.free, fit.params, fit._n)
+    units = xp.array(Steps.natural(fit.model, fit.params).units)
+    return fit.replace(_spread=units[:, None] * inverse_root(scaled))

@@ -2,7 +2,6 @@
 
 import zlib
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -12,11 +11,14 @@ from jax import Array
 
 from jaxlife.analysis.nonparametric import nonparametric_survival
 from jaxlife.core.errors import InputError
+from jaxlife.core.lifetime import Time
+from jaxlife.core.ranges import POSITIVE, UNIT, Params, Range
 from jaxlife.core.sample import Sample
 from jaxlife.core.spelling import number
-from jaxlife.families.family import Family, Params, Time
+from jaxlife.families.family import Family
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.classical.fit import Fit
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.targets import Target
 
 _CURVES = ("survival", "density", "hazard")
@@ -45,6 +47,10 @@ class Observed:
 
     @classmethod
     def of(cls, sample: Sample) -> "Observed":
+        if not isinstance(sample, Sample):
+            raise InputError(
+                "this plot needs lifetimes, and a custom_model has none; plot a profile or a posterior"
+            )
         rows, steps = sample.to_rows(), nonparametric_survival(sample)
         below = np.asarray(steps.survival)
         above = np.append(1.0, below[:-1])
@@ -90,8 +96,9 @@ def _log_reached(family: Family, params: Params, start: Array) -> Array:
     return jnp.where(start > 0, family.form.log_sf(Time.of(jnp.where(start > 0, start, 1.0)), params), 0.0)
 
 
-def _log_curve(family: Family, params: Params, at: tuple[Array, Array, Array]) -> Array:
+def _log_curve(source: Any, params: Params, at: tuple[Array, Array, Array]) -> Array:
     """The curve is picked by a traced index, so that the three share one compiled program."""
+    family = source.family
     index, time, reached = at[0], Time.of(at[1]), _log_reached(family, params, at[2])
     given = jnp.where(index == 0, family.form.log_sf(time, params), family.form.log_pdf(time, params))
     return jnp.where(index == 2, family.form.log_hazard(time, params), given - reached)
@@ -117,13 +124,13 @@ def curve(result: Fit | Posterior, name: str, times: np.ndarray, start: float, l
     level = number(f"plots.{name}", "level", level, "between 0 and 1")
     whole = isinstance(result, Posterior) and result._has_distribution
     # Only an approximation needs to know that a survival is below 1.
-    range, index = "probability" if name == "survival" and not whole else "positive", _CURVES.index(name)
+    range, index = UNIT if name == "survival" and not whole else POSITIVE, _CURVES.index(name)
     if isinstance(result, Fit):
         # Without its sample, a fit shares compiled code with those of other data.
-        return np.vstack(_curve(result.replace(sample=None), range, index, times, times, start, level))
+        return np.vstack(_curve(result.replace(sample=None), index, times, times, start, level, range=range))
     # Posterior quantiles are costly, so the band is taken at fewer times, most of them early.
     knots = times[np.unique(np.round(np.linspace(0, 1, _KNOTS) ** 1.3 * (len(times) - 1)).astype(int))]
-    values, ends = _curve(result, range, index, times, knots, start, level)
+    values, ends = _curve(result, index, times, knots, start, level, range=range)
     return np.vstack([values, *(_interpolated(knots, np.asarray(end), times) for end in ends)])
 
 
@@ -136,11 +143,13 @@ def _interpolated(knots: np.ndarray, values: np.ndarray, times: np.ndarray) -> n
     return PchipInterpolator(knots[known], values[known], extrapolate=False)(times)
 
 
-@partial(jax.jit, static_argnames="range")
+@program("the fitted curves")
 def _curve(
-    result: Fit | Posterior, range: str, index: int, times: Array, knots: Array, start: float, level: float
+    result: Fit | Posterior, index: int, times: Any, knots: Any, start: float, level: float, *, range: Range
 ) -> tuple[Array, Array]:
-    target = lambda time: Target("curve", _log_curve, range, True, (index, time, start))
+    target = lambda time: Target(
+        "curve", _log_curve, range, True, (index, time, start), source=result.model.source
+    )
 
     def ends(time: Array) -> Array:
         if isinstance(result, Posterior) and not result._has_distribution:
@@ -151,13 +160,13 @@ def _curve(
     return jax.lax.map(lambda time: result.estimate(target(time)).value, times), jax.lax.map(ends, knots).T
 
 
-def fitted_quantiles(fit: Fit, survival: np.ndarray, start: float) -> np.ndarray:
+def fitted_quantiles(fit: Any, survival: np.ndarray, start: float) -> np.ndarray:
     """The times by which the fitted survival, given survival to `start`, has fallen that far."""
     padded = np.pad(np.clip(survival, 1e-300, 1 - 1e-15), (0, -len(survival) % 1024), mode="edge")
-    return np.asarray(_quantiles(fit.model.family, fit.params, np.log(padded), start))[: len(survival)]
+    return np.asarray(_quantiles(fit.params, np.log(padded), start, family=fit.model.family))[: len(survival)]
 
 
-@partial(jax.jit, static_argnames="family")
-def _quantiles(family: Family, params: Params, log_survival: Array, start: Array) -> Array:
+@program("the fitted curves")
+def _quantiles(params: Params, log_survival: Any, start: Any, *, family: Family) -> Array:
     log_q = log_survival + _log_reached(family, params, start)
     return family.form.quantile(jnp.log(-jnp.expm1(log_q)), log_q, params)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxlife.core.errors import InputError
+from jaxlife.core.ranges import POSITIVE
 from jaxlife.core.spelling import number
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior
@@ -34,7 +35,7 @@ def profile(fit: Fit, target: Any, ax: "Axes | None" = None, *, level: float = 0
     if fit.status.has_value:
         values, heights = map(np.asarray, profile_likelihood(fit, target))
         heights, floor = heights - float(fit.log_likelihood), 2.5 * min(cut, -1.0)
-        ax.plot(values, heights, label=style.literal(fit.model.family.name), **style.next_series(ax))
+        ax.plot(values, heights, label=style.literal(fit.model.source.name), **style.next_series(ax))
         ax.axhline(
             cut, color=style.DATA_COLOUR, linewidth=0.9, linestyle="--", label=f"{100 * level:.10g}% cut"
         )
@@ -61,7 +62,7 @@ def _span(ax: "Axes", low: float, high: float, logarithmic: bool) -> None:
 
 
 def _draws(posterior: SampledPosterior, target: Target) -> np.ndarray:
-    return np.asarray(posterior._at_draws(target.value)).reshape(posterior.failed_steps.shape)
+    return np.asarray(posterior._at_draws(target)).reshape(posterior.failed_steps.shape)
 
 
 def posterior(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "Axes":
@@ -77,7 +78,7 @@ def posterior(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "A
     bulk = posterior.interval(target, "equal_tailed", 0.998)
     low, high, name, ax = float(bulk.lower), float(bulk.upper), posterior._method, style.axes(ax)
     if -np.inf < low < high < np.inf:
-        logarithmic = 0 < 1000 * low < high and target.range == "positive"
+        logarithmic = 0 < 1000 * low < high and target.range == POSITIVE
         values = (np.geomspace if logarithmic else np.linspace)(low, high, 201)
         look, label = style.next_series(ax), style.with_status(name, posterior.status)
         if isinstance(posterior, SampledPosterior):
@@ -107,7 +108,7 @@ def trace(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "Axes"
     for index, chain in enumerate(draws):
         colour, label = style.COLOURS[index % len(style.COLOURS)], f"chain {index + 1}"
         ax.plot(kept + 1, chain[kept], color=colour, linewidth=0.5, alpha=0.75, label=label)
-    if target.range == "positive" and 0 < 30 * draws.min() < draws.max() < np.inf:
+    if target.range == POSITIVE and 0 < 30 * draws.min() < draws.max() < np.inf:
         ax.set_yscale("log")
         style.plain_log_ticks(ax.yaxis)
     ax.margins(x=0, y=0.14)

@@ -2,24 +2,44 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxlife.inference.bayes.probe.sections import MIDDLE
-from jaxlife.inference.bayes.probe.walks import RUNGS, SPOKE, WINDOW, Walks, other_axes
+from jaxlife.inference.bayes.probe.walks import FAR, RAY, STATIONS, WINDOW, Walks, other_axes
+from jaxlife.numerics.arrays import added, put, xp
 from jaxlife.numerics.control import select
 
-_RUNG = np.log(2) / 2
+# The step in ln(distance) from one station to the next.
+_STATION = np.log(2) / 2
 # A marginal that falls as 1/distance is infinite, and one that falls as 1/distance² is not.
 _CRITICAL_POWER = 1.2
-# The error in the log of a line's integral.
-_LINE_ERROR = 0.01
+# The error in the log of a line's integral, and the least error granted to any log height.
+_LINE_ERROR, _LEAST_ERROR = 0.01, 1e-8
+# The share of a sum of a few hundred logarithms that is rounding; and of two that cancel, that is still
+# known.
+_ROUNDING, _CANCELLED = 1e-13, 1e-10
+# The second differences of b·distance grow by √2 a station, and those of a fading correction shrink. They are
+# taken to grow from 1.15 on, and to be those of a true b within 0.15 of √2, once past the distance 100.
+_GROWING, _NEAR_ROOT_TWO, _SETTLED = 1.15, 0.15, 100.0
+# A rise from one station to the next that is more than any error in the lines: that of distance^0.6.
+_STEADY_RISE = 0.2
+# Steps that keep this share of the one before add up without bound. Those of 1/distance keep 0.707 at most.
+_NOT_FADING, _LEAST_STEP = 0.7, 1e-6
 # How far above its bulk an integrand must rise to be called infinite on that evidence alone.
 _CLEAR_RISE = 20.0
 # A rise in its logarithm that no finite integral comes down from, wherever among the nodes it is met.
 _ENDLESS_RISE = 1e30
+# A line resolves an integrand whose heaviest node holds more than e^−10 of the posterior's mass on it; or one
+# that is spread over more than 1 / 0.42 nodes, with less than 1% on the two at the ends.
+_LIGHTEST_NODE, _MOST_CONCENTRATION, _MOST_AT_ENDS = -10.0, 0.42, 0.01
+# A walk that ended before this distance, a factor of 55, has not shown a tail.
+_LEAST_WALK = 4.0
+# Within this distance, a factor of 160,000, an infinite target is no overflow.
+_NEARBY = 12.0
+# These only word the verdict: another parameter is said to move if it goes this far over the last stations,
+# or over the whole walk.
+_MOVES_LATELY, _MOVES_IN_ALL = 0.4, 3.0
 
 
 class Finding(NamedTuple):
@@ -31,8 +51,8 @@ class Finding(NamedTuple):
 
     def led_by(self, axis: Array) -> "Finding":
         """The same finding, told from the side of `axis` if that moves; a negative `axis` changes nothing."""
-        ridge = self.ridge.at[self.walk // 2].set(2.0 * (self.walk % 2) - 1)
-        walk = jnp.where((axis >= 0) & (ridge[axis] != 0), 2 * axis + (ridge[axis] > 0), self.walk)
+        ridge = put(self.ridge, self.walk // 2, 2.0 * (self.walk % 2) - 1)
+        walk = xp.where((axis >= 0) & (ridge[axis] != 0), 2 * axis + (ridge[axis] > 0), self.walk)
         return Finding(self.infinite, walk, ridge)
 
 
@@ -45,54 +65,60 @@ class _Tails(NamedTuple):
 
 
 def _window(walks: Walks, values: Array) -> Array:
-    rungs = jnp.maximum(walks.last[:, None] + np.arange(1 - WINDOW, 1), 0)
-    return values[np.arange(len(rungs))[:, None], rungs]
+    stations = xp.maximum(walks.last[:, None] + np.arange(1 - WINDOW, 1), 0)
+    return values[np.arange(len(stations))[:, None], stations]
 
 
 def _tails(walks: Walks, marginal: Array) -> _Tails:
     """Read the log marginal as a + b·distance − c·ln(distance): infinite if b > 0, or b = 0 and c ≤ 1."""
-    window, distance = _window(walks, marginal), jnp.asarray(RUNGS)[walks.last]
-    rounding = (_window(walks, walks.noise) + 1e-13 * jnp.abs(_window(walks, walks.heights[..., 0]))).max(-1)
-    error = 1e-8 + rounding + _LINE_ERROR * walks.log_shares.shape[2]
-    steps = jnp.diff(window)
-    # The logarithm drops out of second differences. Those of a true b grow with the rungs; others fade.
-    earlier, later = jnp.diff(steps).T
-    decaying = (later < -2 * error) & (earlier < -error) & (later < 1.15 * earlier)
-    turning = (distance > 100) & (earlier > 1 + error) & (jnp.abs(later / earlier - np.sqrt(2)) < 0.15)
-    slack = _CRITICAL_POWER * _RUNG - rounding
+    window, distance = _window(walks, marginal), xp.asarray(STATIONS)[walks.last]
+    rounding = (_window(walks, walks.noise) + _ROUNDING * xp.abs(_window(walks, walks.heights[..., 0]))).max(
+        -1
+    )
+    error = _LEAST_ERROR + rounding + _LINE_ERROR * walks.log_shares.shape[2]
+    steps = xp.diff(window)
+    # The logarithm drops out of second differences. Those of a true b grow with the stations; others fade.
+    earlier, later = xp.diff(steps).T
+    decaying = (later < -2 * error) & (earlier < -error) & (later < _GROWING * earlier)
+    turning = (
+        (distance > _SETTLED)
+        & (earlier > 1 + error)
+        & (xp.abs(later / earlier - np.sqrt(2)) < _NEAR_ROOT_TWO)
+    )
+    slack = _CRITICAL_POWER * _STATION - rounding
     level = (
         (steps[:, 2] + steps[:, 1] > -2 * slack) & (steps[:, 2] > -1.5 * slack) & (steps[:, 1] > -2 * slack)
     )
-    far = distance >= 8
-    rising = far & ~decaying & (turning | (steps[:, 1:].min(-1) > 0.2 + error))
+    far = distance >= FAR
+    rising = far & ~decaying & (turning | (steps[:, 1:].min(-1) > _STEADY_RISE + error))
     return _Tails(rising | (far & ~decaying & level), rising, decaying)
 
 
 def _along(walks: Walks, infinite: Array, marginal: Array) -> Finding:
     """The finding for the walk that rises most among those marked infinite."""
     # Two walks often share a ridge. Rounding their slopes keeps noise from choosing between them.
-    slopes = jnp.round(jnp.diff(_window(walks, marginal))[:, -1] / _RUNG)
-    walk = jnp.where(infinite, slopes + np.arange(len(slopes)) % 2 / 2, -jnp.inf).argmax()
+    slopes = xp.round(xp.diff(_window(walks, marginal))[:, -1] / _STATION)
+    walk = xp.where(infinite, slopes + np.arange(len(slopes)) % 2 / 2, -xp.inf).argmax()
     path = _window(walks, walks.points[:, :, 0])[walk]
     moves = path[-1] - path[-3]
-    return Finding(infinite.any(), walk, jnp.where(jnp.abs(moves) > 0.4, jnp.sign(moves), 0.0))
+    return Finding(infinite.any(), walk, xp.where(xp.abs(moves) > _MOVES_LATELY, xp.sign(moves), 0.0))
 
 
 def judge_posterior(walks: Walks, proper_prior: Array) -> Finding:
     """Whether the posterior is improper. Under a proper prior only an unbounded likelihood makes it so."""
     marginal = walks.heights[..., 0]
     tails = _tails(walks, marginal)
-    return _along(walks, jnp.where(proper_prior, tails.rising, tails.level), marginal)
+    return _along(walks, xp.where(proper_prior, tails.rising, tails.level), marginal)
 
 
 def _unbounded(values: Array) -> Array:
     """Whether the last three values rise by steps that do not fade."""
     before, latest = values[..., -2] - values[..., -3], values[..., -1] - values[..., -2]
-    return (latest > 1e-6) & (latest > 0.7 * before)
+    return (latest > _LEAST_STEP) & (latest > _NOT_FADING * before)
 
 
 def _at(values: Array, index: Array) -> Array:
-    return values.ravel()[index]
+    return values.ravel()[xp.minimum(index, values.size - 1)]
 
 
 def judge_moment(walks: Walks, tilt: Array, overflowed: Array) -> Finding:
@@ -101,18 +127,20 @@ def judge_moment(walks: Walks, tilt: Array, overflowed: Array) -> Finding:
     Where h has `overflowed`, `tilt` is a lower bound.
     """
     # Where h leaves the ridge in place, the lines give the marginal of the integrand.
-    ridge, lines, spokes = walks.parts(tilt)
-    walks = walks._replace(trusted=walks.trusted & jnp.isfinite(ridge) & ~overflowed[..., 0])
+    ridge, lines, rays = walks.parts(tilt)
+    walks = walks._replace(trusted=walks.trusted & xp.isfinite(ridge) & ~overflowed[..., 0])
     masses = walks.log_shares + lines - lines[..., MIDDLE, None]
-    masses = jnp.where(jnp.isnan(masses), -jnp.inf, masses)
-    totals = jax.nn.logsumexp(masses, -1, keepdims=True)
+    masses = xp.where(xp.isnan(masses), -xp.inf, masses)
+    top = xp.nan_to_num(masses.max(-1, keepdims=True), neginf=0.0)
+    totals = top + xp.log(xp.exp(masses - top).sum(-1, keepdims=True))
     gain = ridge + totals.sum((-2, -1))
-    heaviest = jnp.take_along_axis(walks.log_shares, masses.argmax(-1)[..., None], -1)
-    resolved = (heaviest > -10).all((-2, -1))
+    heaviest = xp.take_along_axis(walks.log_shares, masses.argmax(-1)[..., None], -1)
+    resolved = (heaviest > _LIGHTEST_NODE).all((-2, -1))
     if lines.shape[2] == 1:
         # A single line is the whole cross-section, and serves wherever the mass is spread over several nodes.
-        shares = jnp.exp(masses - totals)[:, :, 0]
-        resolved |= ((shares**2).sum(-1) < 0.42) & (shares[..., 0] + shares[..., -1] < 0.01)
+        shares = xp.exp(masses - totals)[:, :, 0]
+        spread = (shares**2).sum(-1) < _MOST_CONCENTRATION
+        resolved = resolved | (spread & (shares[..., 0] + shares[..., -1] < _MOST_AT_ENDS))
     marginal = walks.heights[..., 0] + gain
     tails, growing = _tails(walks, marginal), _unbounded(_window(walks, gain))
     readable = _window(walks, resolved).all(-1)
@@ -120,25 +148,28 @@ def judge_moment(walks: Walks, tilt: Array, overflowed: Array) -> Finding:
 
     # Elsewhere the nodes are sparse, and the integrand must be greatest where they run out.
     total = walks.heights + tilt
-    known = jnp.abs(total) > 1e-10 * jnp.abs(tilt) - 0.01
-    total = jnp.where(known, total, -jnp.inf)
+    known = xp.abs(total) > _CANCELLED * xp.abs(tilt) - _LINE_ERROR
+    total = xp.where(known, total, -xp.inf)
     peak = total.argmax()
-    walk, rung, node = jnp.unravel_index(peak, total.shape)
+    walk, station, node = xp.unravel_index(peak, total.shape)
     rise = _at(total, peak) - _at(walks.heights + tilt, walks.heights.argmax())
-    cut_short = overflowed[walk, rung + 1, 0] & _unbounded(_window(walks, marginal))[walk]
-    ended = (rung == walks.last[walk]) & ((jnp.asarray(RUNGS)[rung] >= 4) | cut_short)
+    cut_short = (
+        overflowed[walk, xp.minimum(station + 1, len(STATIONS) - 1), 0]
+        & _unbounded(_window(walks, marginal))[walk]
+    )
+    ended = (station == walks.last[walk]) & ((xp.asarray(STATIONS)[station] >= _LEAST_WALK) | cut_short)
     ended &= growing[walk] & ~(readable & tails.decaying)[walk]
-    moves = walks.points[walk, rung, node] - walks.points[walk, 0, 0]
+    moves = walks.points[walk, station, node] - walks.points[walk, 0, 0]
     heading, size = walk, walks.points.shape[-1]
     if size > 1:
-        spoke, step = jnp.divmod(node - (total.shape[-1] - spokes[0, 0].size), len(SPOKE))
-        outer = jnp.isfinite(_at(walks.heights + tilt, peak + 1)) & (step + 1 < len(SPOKE))
-        off_end = (spoke >= 0) & (step >= 2) & ~outer & _unbounded(_at(tilt, peak + np.arange(-2, 1)))
-        across = 2 * jnp.asarray(other_axes(size))[walk, spoke // 2] + spoke % 2
-        outward = (spoke >= 0) & ((moves[across // 2] > 0) == across % 2)
-        heading = jnp.where(off_end | (outward & ~ended), across, walk)
+        ray, step = xp.divmod(node - (total.shape[-1] - rays[0, 0].size), len(RAY))
+        outer = xp.isfinite(_at(walks.heights + tilt, peak + 1)) & (step + 1 < len(RAY))
+        off_end = (ray >= 0) & (step >= 2) & ~outer & _unbounded(_at(tilt, peak + np.arange(-2, 1)))
+        across = 2 * xp.asarray(other_axes(size))[walk, ray // 2] + ray % 2
+        outward = (ray >= 0) & ((moves[across // 2] > 0) == across % 2)
+        heading = xp.where(off_end | (outward & ~ended), across, walk)
         ended |= off_end
-    companions = jnp.where(jnp.abs(moves) > 3, jnp.sign(moves), 0.0)
+    companions = xp.where(xp.abs(moves) > _MOVES_IN_ALL, xp.sign(moves), 0.0)
     steep = Finding(
         (rise > _CLEAR_RISE) & (ended | _at(overflowed, peak) | (rise > _ENDLESS_RISE)), heading, companions
     )
@@ -149,10 +180,10 @@ def judge_region(walks: Walks, infinite: Array) -> Finding:
     """Whether the posterior gives weight to nodes marked `infinite`, and in which direction they lie."""
     size = walks.points.shape[-1]
     # Far out, an infinite value is more likely an overflow.
-    near = (jnp.abs(walks.points - walks.points[0, 0, 0]) < 12).all(-1) & (walks.heights > -jnp.inf)
-    ridge, _, spokes = walks.parts(jnp.where(near, infinite, jnp.nan))
-    votes = jnp.nansum(jnp.diff(ridge), -1) / 2
+    near = (xp.abs(walks.points - walks.points[0, 0, 0]) < _NEARBY).all(-1) & (walks.heights > -xp.inf)
+    ridge, _, rays = walks.parts(xp.where(near, infinite, xp.nan))
+    votes = xp.nansum(xp.diff(ridge), -1) / 2
     headings = 2 * other_axes(size)[..., None] + np.arange(2)
-    votes = votes.at[headings.reshape(2 * size, -1)].add(jnp.nansum(jnp.diff(spokes), (1, 3)))
+    votes = added(votes, headings.reshape(2 * size, -1), xp.nansum(xp.diff(rays), (1, 3)))
     net = votes - votes.reshape(size, 2)[:, ::-1].ravel()
-    return Finding((near & infinite).any(), net.argmax(), jnp.zeros(size))
+    return Finding((near & infinite).any(), net.argmax(), xp.zeros(size))

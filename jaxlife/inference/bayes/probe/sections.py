@@ -22,6 +22,13 @@ _STEPS = 0.4 * np.arange(-MIDDLE, MIDDLE + 1)
 # In units of a line's width, which is its mass over its greatest height.
 _OFFSETS, _SPACINGS = np.sinh(_STEPS) / 6, 0.4 * np.cosh(_STEPS) / 6
 _MAX_SCANS, _MAX_SWEEPS = 24, 8
+# A line is laid again if a node tops its middle by this much in the log (0.6 standard deviations off for a
+# normal), or if the width that it measures is outside these multiples of the width it was laid with.
+_OFF_CENTRE, _FITTING_WIDTHS = 0.2, (0.6, 2.0)
+# A line that finds no density is stretched so that its inner nodes lie beyond its former ends, 22 widths out.
+_BLIND_STRETCH = 50.0
+# A quarter of a width to the side lowers a normal's log by 0.2. A fall of this much is a cliff.
+_CLIFF = 3.0
 
 
 class Section(NamedTuple):
@@ -75,15 +82,15 @@ def _line(density: Heights, origin: Array, direction: Array, width: Array) -> _L
         best = heights.argmax()
         found = heights[best] > -jnp.inf
         masses = jnp.exp(heights - heights[best]) * _SPACINGS
-        stretch = jnp.where(found, masses.sum(), 50.0)
-        moving = heights[best] > heights[MIDDLE] + 0.2
+        stretch = jnp.where(found, masses.sum(), _BLIND_STRETCH)
+        moving = heights[best] > heights[MIDDLE] + _OFF_CENTRE
         return _Line(
             jnp.where(moving, offsets[best], line.at),
             line.width * stretch,
             jnp.where(found, (masses * offsets).sum() / stretch, jnp.nan),
             points,
             heights,
-            ~moving & (stretch > 0.6) & (stretch < 2.0),
+            ~moving & (stretch > _FITTING_WIDTHS[0]) & (stretch < _FITTING_WIDTHS[1]),
             line.scans + jnp.where(found, 1, _MAX_SCANS // 4),
         )
 
@@ -131,7 +138,7 @@ def cross_section(density: Heights, guess: Section) -> Section:
         step = side * section.widths[later] / 4
         line = _line(density, section.top + step * section.directions[later], direction, width)
         # A step over a cliff lands on some other ridge, which says nothing of this one.
-        same_ridge = line.settled & (line.heights.max() > section.heights[index].max() - 3)
+        same_ridge = line.settled & (line.heights.max() > section.heights[index].max() - _CLIFF)
         shear = jnp.where(same_ridge, (line.mean - s.means[index]) / step, jnp.nan)
         both = jnp.nan_to_num(jnp.nanmean(jnp.array([s.shear, shear])), posinf=0.0, neginf=0.0)
         sheared = section.directions.at[later].add(jnp.where(side == 1, both, 0.0) * direction)

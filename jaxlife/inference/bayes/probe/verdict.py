@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.status import Status
-from jaxlife.numerics.control import is_traced
+from jaxlife.numerics.arrays import is_traced
 from jaxlife.numerics.records import Record, static
 
 

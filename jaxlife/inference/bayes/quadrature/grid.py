@@ -1,15 +1,16 @@
 """A grid that follows a posterior: each line is centred and scaled on the conditional density along it."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxlife.core.model import BaseModel, bind
 from jaxlife.inference.bayes.density import LogPosterior
-from jaxlife.models.model import Model
+from jaxlife.numerics.compiler.effort import SOME
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.derivatives import derivatives
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.grids import Rule, marginal, normalised
@@ -34,10 +35,12 @@ class Grid(NamedTuple):
     log_total: Array
 
 
-def axis_order(model: Model) -> tuple[str, ...]:
-    """The free parameters with any gamma factor last, so that a line shares its sums over the data."""
-    factor = model.family.factor and model.family.factor.parameter
-    return tuple(sorted(model.free, key=lambda name: name == factor))
+def on_axes(model: BaseModel, sample: Any) -> LogPosterior:
+    """The density with its cheapest parameter last, so that a line shares its sums over the data."""
+    likelihood = bind(model, sample, "tight" if len(model.free) > 2 else None)
+    return LogPosterior.of(
+        model, likelihood, tuple(sorted(model.free, key=lambda name: name == likelihood.cheapest))
+    )
 
 
 def choose_rule(density: LogPosterior, fine: bool) -> tuple[Rule, bool]:
@@ -46,25 +49,25 @@ def choose_rule(density: LogPosterior, fine: bool) -> tuple[Rule, bool]:
     The coarse rules serve the moments of a posterior that is not far from normal, at a small part of the
     cost.
     """
-    size, rows = len(density.coordinates.names), density.likelihood.sample.size
+    size, rows = len(density.coordinates.names), density.likelihood.size
     if size == 2 and not fine:
-        failures = density.likelihood.sample.failures
-        many = failures is not None and failures.count is None and failures.units >= 40
-        return (Rule(21, 4.0, 8.0, trust=2.5) if many else Rule(35, 3.0, 20.0, trust=2.5)), False
+        return (
+            Rule(21, 4.0, 8.0, trust=2.5)
+            if density.likelihood.is_near_normal
+            else Rule(35, 3.0, 20.0, trust=2.5)
+        ), False
     summed_axes = max(size - _shares_sums(density), 1)
     nodes = min(_FINE_NODES[size], max(_FEWEST_NODES, int((_WORK / rows) ** (1 / summed_axes)) | 1))
     return Rule(nodes, passes=1 if nodes > 150 else 2), True
 
 
 def _shares_sums(density: LogPosterior) -> bool:
-    factor = density.model.family.factor
-    return bool(
-        factor and density.coordinates.names[-1] == factor.parameter and density.likelihood.is_gamma_kernel
-    )
+    factor = density.likelihood.factor
+    return factor is not None and density.coordinates.names[-1] == factor.parameter
 
 
-@partial(jax.jit, static_argnames=("rule", "follow"))
-def build_grid(density: LogPosterior, tilt: Any, mode: Array, rule: Rule, follow: bool) -> Grid:
+@program("the quadrature grid", SOME)
+def build_grid(density: LogPosterior, tilt: Any, mode: Array, *, rule: Rule, follow: bool) -> Grid:
     """The grid for density × exp(tilt), whose mode is `mode`.
 
     `tilt` is a function of the parameters, or None.
@@ -104,17 +107,17 @@ def build_grid(density: LogPosterior, tilt: Any, mode: Array, rule: Rule, follow
             log_weight = (log_weight + log(column[..., 0]))[..., None] + log_spacing
             x = [*(earlier[..., None] for earlier in x), points[..., 0]]
             parent, centre, root = centre[..., None, 1:], points[..., 1:], root[..., None, 1:, 1:]
-            closed_form = axis == size - 2 and tilt is None and _has_gamma_conditional(density)
+            closed_form = axis == size - 2 and tilt is None and density.conjugate is not None
             if follow and axis < size - 1 and not closed_form:
                 lines = points.shape[:-1]
                 flat = lambda array, tail=0, lines=lines: _flattened(array, lines, tail)
                 found = lax.map(
                     lambda line: conditional(*line),
                     (tuple(map(flat, x)), flat(centre, 1), flat(parent, 1), flat(root, 2)),
-                    batch_size=_batch(lines, density.likelihood.sample.size),
+                    batch_size=_batch(lines, density.likelihood.size),
                 )
                 centre, root = (array.reshape(*lines, *array.shape[1:]) for array in found)
-        work = rule.nodes ** (size - _shares_sums(density)) * density.likelihood.sample.size
+        work = rule.nodes ** (size - _shares_sums(density)) * density.likelihood.size
         sliced = work > _AT_ONCE and size > _shares_sums(density)
         log_terms = (lax.map(log_integrand, tuple(x)) if sliced else log_integrand(x)) + log_weight
         # Far out the arithmetic gives way. If that cuts off any mass, the step shows in the rule's error.
@@ -147,44 +150,13 @@ def _batch(lines: tuple[int, ...], rows: int) -> int:
     return lines[-1] if lines[-1] * rows <= _AT_ONCE / 10 else 1
 
 
-def _has_gamma_conditional(density: LogPosterior) -> bool:
-    return _shares_sums(density) and is_conjugate(density.model, density.coordinates.names[-1])
-
-
-def is_conjugate(model: Model, name: str) -> bool:
-    """Whether the prior of the gamma factor `name` is a gamma kernel in it, or in its reciprocal, as it
-    needs.
-    """
-    prior, factor = model.prior[name], model.family.factor
-    assert factor is not None
-    unwanted = prior.rate if factor.inverse else prior.scale
-    return model.joint_prior is None and all(
-        term is None for term in (unwanted, prior.other, prior.low, prior.high)
-    )
-
-
-def gamma_posterior(density: LogPosterior, params: dict[str, Array]) -> tuple[Array, Array]:
-    """The shape and rate of the conjugate gamma posterior of the factor (or of its reciprocal), given the
-    rest.
-    """
-    factor = density.model.family.factor
-    assert factor is not None
-    prior = density.model.prior[factor.parameter]
-    weight, exposure, _ = density.likelihood.gamma_kernel({**params, factor.parameter: 1.0})
-    lift = 1.0 + (0.0 if prior.exponent is None else prior.exponent)
-    decay = prior.scale if factor.inverse else prior.rate
-    return jnp.asarray(weight + (-lift if factor.inverse else lift)), exposure + (
-        0.0 if decay is None else decay
-    )
-
-
 def _gamma_conditional(density: LogPosterior, x: Sequence[Array]) -> tuple[Array, Array] | None:
     """The mode and the scale of the last axis on each line, where they have a closed form."""
-    if not _has_gamma_conditional(density):
+    if (factor := density.conjugate) is None:
         return None
     # Shaped as they will be in the grid, so that the compiler takes the sums over the data only once.
     params = density.coordinates.params((*(earlier[..., None] for earlier in x), jnp.zeros(())))
-    shape, rate = gamma_posterior(density, params)
-    centre = log(shape / rate) * (-1 if density.model.family.factor.inverse else 1)  # type: ignore[union-attr]
+    shape, rate = density.gamma_posterior(params)
+    centre = log(shape / rate) * (-1 if factor.inverse else 1)
     lines = (*x[-1].shape, 1) if x else (1,)
     return jnp.broadcast_to(centre, lines), jnp.broadcast_to(lax.rsqrt(shape), lines)[..., None]

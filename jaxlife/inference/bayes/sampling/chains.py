@@ -1,7 +1,6 @@
 """What the samplers share: dispersed starts, a warm-up that learns the covariance, and the run."""
 
 from collections.abc import Callable
-from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,13 +10,14 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.sample import Sample
+from jaxlife.core.model import BaseModel, bind, checked_data
 from jaxlife.core.status import Status
 from jaxlife.inference.bayes.density import LogPosterior, find_mode
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior, summarise_chains
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.inference.starts import first_start, summarise
-from jaxlife.models.model import Model
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.inference.starts import first_start
+from jaxlife.numerics.compiler.effort import SOME
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import select
 from jaxlife.numerics.derivatives import derivatives
 from jaxlife.numerics.linear import inverse_root, square, times
@@ -56,21 +56,19 @@ def check_lengths(method: str, **lengths: Any) -> dict[str, int]:
 def run_chains(
     method: str,
     make_kernel: Callable[[LogPosterior, int], Kernel],
-    model: Model,
-    sample: Sample,
+    model: BaseModel,
+    sample: Any,
     key: Array,
-    fit: Fit | None,
+    fit: Optimum | None,
     **lengths: Any,
 ) -> SampledPosterior:
     """Run the kernel that `make_kernel(density, warmup)` gives, in several chains."""
     lengths, key = check_lengths(method, **lengths), _as_key(method, key)
-    density = _density(model, sample)
+    sample = checked_data(method, model, sample)
+    density = LogPosterior.of(model, bind(model, sample, "tight"))
     mode = find_mode(density, fit, thorough=False)
-    draws, failed, status = _run(make_kernel, density, mode, key, **lengths)
+    draws, failed, status = _run(density, mode, key, make_kernel=make_kernel, **lengths)
     return summarise_chains(method, model, sample, fit, draws, failed, status)
-
-
-_density = jax.jit(LogPosterior.of)
 
 
 def _as_key(method: str, key: Any) -> Array:
@@ -82,12 +80,13 @@ def _as_key(method: str, key: Any) -> Array:
     return key
 
 
-@partial(jax.jit, static_argnames=("make_kernel", "chains", "draws", "warmup"))
+@program("the sampler", SOME, uses=["numpyro"])
 def _run(
-    make_kernel: Callable[[LogPosterior, int], Kernel],
     density: LogPosterior,
     mode: Maximum,
     key: Array,
+    *,
+    make_kernel: Callable[[LogPosterior, int], Kernel],
     chains: int,
     draws: int,
     warmup: int,
@@ -126,7 +125,7 @@ def _products(rows: Array) -> Array:
 def _starts(density: LogPosterior, mode: Maximum, key: Array, chains: int) -> tuple[Array, Array, Array]:
     """A start for each chain, a first covariance, and whether any point of positive density was found."""
     coordinates, size = density.coordinates, len(mode.x)
-    guess = first_start(density.model.family, coordinates, density, summarise(density.likelihood.sample))
+    guess = first_start(density.likelihood, coordinates, density)
     guess = jnp.where(mode.converged, mode.x, guess)
     unit = jnp.where(np.array(coordinates.linear), 1.0 + jnp.abs(guess), 1.0)
     root = inverse_root(-derivatives(density, guess, 2)[2])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,21 +9,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError
+from jaxlife.core.model import BaseModel
 from jaxlife.core.moments import Moment
-from jaxlife.core.sample import Sample
 from jaxlife.core.status import Estimate, Interval, Status
 from jaxlife.inference.bayes.minimiser import minimise_expected_loss
 from jaxlife.inference.bayes.posterior import Posterior, check_loss
 from jaxlife.inference.bayes.sampling.diagnostics import diagnose
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.inference.classical.mle import mle
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.inference.classical.search import maximise
 from jaxlife.losses import Loss, as_loss
-from jaxlife.models.model import Model
+from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.compiler.effort import SOME
+from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import pick, when_needed
-from jaxlife.numerics.elementary import as_float, expm1, log, log1p
+from jaxlife.numerics.elementary import expm1, log, log1p
 from jaxlife.numerics.records import static
-from jaxlife.targets import Target, as_target
+from jaxlife.targets import Target, Tilt, as_target
 
 _MAX_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.01, 400
 # The effective draws that an average must rest on, and that must lie beyond a quantile.
@@ -55,6 +57,7 @@ class SampledPosterior(Posterior):
     def _method(self) -> str:  # type: ignore[override]
         return self._sampler
 
+    @public
     def estimate(self, target: Any, loss: Any = "squared") -> Estimate:
         """The Bayes estimate of a target under a loss, with its Monte Carlo error as `se`.
 
@@ -62,8 +65,15 @@ class SampledPosterior(Posterior):
         """
         target, loss = as_target(target, self.model), as_loss(loss)
         check_loss(loss, target, self._method, self._has_distribution)
-        fit = (self._fit or mle(self.model, self.sample)) if loss.needs_mle else None
+        fit = (
+            (self._fit or maximise(self.model, self.sample)).replace(sample=None) if loss.needs_mle else None
+        )
         return self._bare.replace(_fit=fit)._jackknife(target, loss)
+
+    def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:
+        return Posterior.interval(self._bare, target, kind, level)
+
+    interval.__doc__ = Posterior.interval.__doc__
 
     def to_arviz(self) -> Any:
         """The draws as an `arviz.InferenceData`, with `failed_steps` as its `diverging`."""
@@ -84,7 +94,7 @@ class SampledPosterior(Posterior):
         model = self.model.replace(prior={}, joint_prior=None)
         return self.replace(model=model, sample=None, _fit=None, _sampler="")
 
-    @jax.jit
+    @program("a summary of the draws", SOME)
     def _jackknife(self, target: Target, loss: Loss) -> Estimate:
         without = lambda block: Posterior.estimate(self.replace(_left_out=block), target, loss)
         found = jax.vmap(without)(jnp.arange(-1, self._blocks))
@@ -114,7 +124,7 @@ class SampledPosterior(Posterior):
     def _at_draws(self, function: Callable[..., Array]) -> Array:
         fixed = {name: as_float(value) for name, value in self.model.fixed.items()}
         params = {**fixed, **{name: values.ravel() for name, values in self.draws.items()}}
-        return jnp.broadcast_to(function(self.model.family, params), (self._size,))
+        return jnp.broadcast_to(function(params), (self._size,))
 
     def _average(self, values: Array) -> Array:
         return jnp.where(self._kept, values, 0.0).sum() / self._kept.sum()
@@ -134,14 +144,14 @@ class SampledPosterior(Posterior):
         return Status.when((carrying < _LEAST_CARRYING) | heavy, "inaccurate")
 
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:
-        log_terms = self._at_draws(partial(moment.log_value, target))
+        log_terms = self._at_draws(Tilt(target, moment))
         top = jnp.where(self._kept, log_terms, -jnp.inf).max()
         # In this form a slight tilt, as of linex(1e-9), keeps its digits.
         value = jnp.where(top == -jnp.inf, top, top + log1p(self._average(expm1(log_terms - top))))
         return Estimate.of(value, self._trust(log_terms) | Status.when(top == jnp.inf, "diverges"))
 
     def _real_mean(self, target: Target) -> Estimate:
-        values = self._at_draws(target.value)
+        values = self._at_draws(target)
         infinite = Status.when(jnp.isinf(values).any(), "diverges")
         return Estimate.of(
             self._average(values), self._trust(log(jnp.abs(values - values.mean()))) | infinite
@@ -151,9 +161,9 @@ class SampledPosterior(Posterior):
         few = Status.when(self._worth * share < _LEAST_BEYOND, "inaccurate")
         return few | Status.when(jnp.isnan(values).any(), "invalid")
 
-    @jax.jit
+    @program("a summary of the draws", SOME)
     def _quantile(self, target: Target, probability: Any) -> Estimate:
-        values = self._at_draws(target.value)
+        values = self._at_draws(target)
         order = jnp.argsort(values)
         counts = jnp.cumsum(self._kept[order])
         place = probability * (counts[-1] - 1)
@@ -161,25 +171,21 @@ class SampledPosterior(Posterior):
         status = self._enough_beyond(values, jnp.minimum(probability, 1 - probability))
         return Estimate.of(lower + (place - jnp.floor(place)) * (upper - lower), status)
 
-    @jax.jit
+    @program("a summary of the draws", SOME)
     def _shortest(self, target: Target, level: Any) -> Interval:
-        values = jnp.sort(self._at_draws(target.value))
+        values = jnp.sort(self._at_draws(target))
         ends = jnp.arange(self._size) + jnp.floor(level * self._size).astype(int)
         widths = values.at[ends].get(mode="fill", fill_value=np.inf) - values
         first = jnp.argmin(jnp.where(jnp.isnan(widths), jnp.inf, widths))
         status = self._enough_beyond(values, jnp.minimum(level, (1 - level) / 2))
         return Interval.of(values[first], values[ends[first]], status)
 
-    @jax.jit
+    @program("a summary of the draws", SOME)
     def _density(self, target: Target, values: Array) -> Array:
         """A Gaussian kernel estimate on the log or logit scale, reflected at the extreme draws."""
-        if target.range == "real":
-            straighten, slopes = (lambda g: g), jnp.ones_like(values)
-        elif target.range == "positive":
-            straighten, slopes = log, 1 / values
-        else:
-            straighten, slopes = (lambda g: log(g) - log1p(-g)), 1 / (values * (1 - values))
-        points = jnp.sort(straighten(self._at_draws(target.value)))
+        straighten = target.range.straightened
+        slopes = jnp.exp(-target.range.log_slope(straighten(values)))
+        points = jnp.sort(straighten(self._at_draws(target)))
         finite = jnp.isfinite(points)
         low, high = points.min(where=finite, initial=np.inf), points.max(where=finite, initial=-np.inf)
         quartiles = points[3 * self._size // 4] - points[self._size // 4]
@@ -197,7 +203,7 @@ class SampledPosterior(Posterior):
         )
 
     def _minimiser(self, target: Target, loss: Callable[[Array, Array], Array]) -> Estimate:
-        values = self._at_draws(target.value)
+        values = self._at_draws(target)
         lower, middle, upper = jnp.quantile(values, np.array([0.16, 0.5, 0.84]))
         spread = (upper - lower) / 2
         found = minimise_expected_loss(loss, values, self._kept / self._kept.sum(), middle, spread)
@@ -210,9 +216,9 @@ class SampledPosterior(Posterior):
 
 def summarise_chains(
     method: str,
-    model: Model,
-    sample: Sample,
-    fit: Fit | None,
+    model: BaseModel,
+    sample: Any,
+    fit: Optimum | None,
     draws: dict[str, Array],
     failed_steps: Array,
     status: Status,
@@ -226,7 +232,7 @@ def summarise_chains(
     )
 
 
-@jax.jit
+@program("the diagnostics", SOME)
 def _diagnose_all(draws: list[Array], failed_steps: Array, status: Status) -> tuple[Any, Any, Status]:
     r_hat, size = jax.vmap(diagnose)(jnp.stack(draws))
     passed = (r_hat <= _MAX_R_HAT).all() & (size >= _LEAST_EFFECTIVE_SIZE).all() & ~failed_steps.any()

@@ -1,19 +1,20 @@
 """Kundu and Gupta's Gibbs sampler, for any family: exact draws where possible, else slice steps."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from jaxlife.core.sample import Sample
+from jaxlife.core.boundary import public
+from jaxlife.core.model import BaseModel
 from jaxlife.inference.bayes.density import LogPosterior
-from jaxlife.inference.bayes.quadrature.grid import gamma_posterior, is_conjugate
 from jaxlife.inference.bayes.sampling.chains import CHAINS, DRAWS, WARMUP, Kernel, run_chains
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior
 from jaxlife.inference.bayes.sampling.steps import gamma_draw, log_concave_draw, slice_step
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.models.model import Model
+from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.linear import inverse_root, times
 
@@ -21,15 +22,16 @@ from jaxlife.numerics.linear import inverse_root, times
 _STRIDE = 3.0
 
 
+@public
 def gibbs(
-    model: Model,
-    sample: Sample,
+    model: BaseModel,
+    sample: Any,
     key: Array,
     *,
     chains: int = CHAINS,
     draws: int = DRAWS,
     warmup: int = WARMUP,
-    fit: Fit | None = None,
+    fit: Optimum | None = None,
 ) -> SampledPosterior:
     """Draw each parameter in turn given the others, keeping `draws` sweeps of each chain after `warmup`.
 
@@ -49,37 +51,25 @@ def gibbs(
     return run_chains("gibbs", _kernel, model, sample, key, fit, chains=chains, draws=draws, warmup=warmup)
 
 
-def _conjugate_name(density: LogPosterior) -> str | None:
-    """The parameter whose conditional is a gamma or an inverse gamma, if there is one."""
-    model, factor = density.model, density.model.family.factor
-    if factor is None or factor.parameter in model.fixed or not density.likelihood.is_gamma_kernel:
-        return None
-    return factor.parameter if is_conjugate(model, factor.parameter) else None
-
-
 def _log_concave_names(density: LogPosterior) -> list[str]:
     """The parameters whose conditionals are log-concave in their logarithms.
 
-    A prior x^exponent·exp(−rate·x − scale/x) keeps them so. Truncation, which divides by a survival function,
-    does not.
+    A prior x^exponent·exp(−rate·x − scale/x) keeps them so.
     """
-    model = density.model
-    if density.likelihood.sample.truncated or model.joint_prior is not None:
-        return []
-    return [
-        name
-        for name, prior in model.prior.items()
-        if name in model.family.log_concave
-        and all(part is None for part in (prior.other, prior.low, prior.high))
-    ]
+    model, concave = density.model, density.likelihood.log_concave
+    return (
+        []
+        if model.joint_prior
+        else [name for name in concave if name in model.prior and model.prior[name].is_plain]
+    )
 
 
 def _gamma_conditional(density: LogPosterior, x: Array) -> tuple[Array, Array, Array]:
     """The shape and log rate of the gamma factor given the rest of x, and the rest's marginal log density."""
-    model, coordinates, factor = density.model, density.coordinates, density.model.family.factor
+    model, coordinates, factor = density.model, density.coordinates, density.conjugate
     assert factor is not None
     params = coordinates.params(x)
-    shape, rate = gamma_posterior(density, params)
+    shape, rate = density.gamma_posterior(params)
     marginal = density.likelihood.gamma_kernel(params)[2] + gammaln(shape) - shape * log(rate)
     for name, axis, entry in zip(coordinates.names, coordinates.axes, x, strict=True):
         if name != factor.parameter:
@@ -99,11 +89,8 @@ def _directions(covariance: Array, moved: list[int], sliced: list[int]) -> Array
 
 
 def _kernel(density: LogPosterior, warmup: int) -> Kernel:
-    names, factor, conjugate = (
-        density.coordinates.names,
-        density.model.family.factor,
-        _conjugate_name(density),
-    )
+    names, factor = density.coordinates.names, density.conjugate
+    conjugate = factor.parameter if factor else None
     moved = [index for index, name in enumerate(names) if name != conjugate]
     exact = [index for index in moved if names[index] in _log_concave_names(density)]
     sliced = [index for index in moved if index not in exact]
@@ -133,8 +120,8 @@ def _kernel(density: LogPosterior, warmup: int) -> Kernel:
             inputs = keys[len(exact) : len(exact) + len(directions)], directions
             (x, _), failed = lax.scan(slide, (x, log_density(x)), inputs)
             failures.append(failed.any())
-        if factor is not None and conjugate is not None:
-            index, sign = names.index(conjugate), -1.0 if factor.inverse else 1.0
+        if factor is not None:
+            index, sign = names.index(factor.parameter), -1.0 if factor.inverse else 1.0
             step = gamma_draw(keys[-1], *_gamma_conditional(density, x)[:2], sign * x[index])
             x = x.at[index].set(sign * step.x)
             failures.append(step.failed)

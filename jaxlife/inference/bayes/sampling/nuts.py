@@ -4,12 +4,12 @@ from typing import Any
 
 from jax import Array
 
-from jaxlife.core.sample import Sample
+from jaxlife.core.boundary import public
+from jaxlife.core.model import BaseModel
 from jaxlife.inference.bayes.density import LogPosterior
 from jaxlife.inference.bayes.sampling.chains import CHAINS, DRAWS, WARMUP, Kernel, run_chains
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior
-from jaxlife.inference.classical.fit import Fit
-from jaxlife.models.model import Model
+from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.numerics.linear import inverse_root
 
 # Above the usual 0.8: on the log scale a likelihood has a wall on one side, where long steps diverge.
@@ -17,15 +17,16 @@ _ACCEPTANCE = 0.95
 _MAX_DEPTH = 10
 
 
+@public
 def nuts(
-    model: Model,
-    sample: Sample,
+    model: BaseModel,
+    sample: Any,
     key: Array,
     *,
     chains: int = CHAINS,
     draws: int = DRAWS,
     warmup: int = WARMUP,
-    fit: Fit | None = None,
+    fit: Optimum | None = None,
 ) -> SampledPosterior:
     """Hamiltonian Monte Carlo on −ln(likelihood × prior), keeping `draws` steps of each chain after `warmup`.
 

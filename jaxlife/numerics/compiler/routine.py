@@ -56,7 +56,7 @@ class Extent(NamedTuple):
     @property
     def suits_a_routine(self) -> bool:
         small = self.width <= _MOST_WIDTH and self.operations <= _MOST_OPERATIONS
-        return small and self.primitives <= set(_PLAIN.split())
+        return small and all(name.startswith("jaxlife_") for name in self.primitives - set(_PLAIN.split()))
 
 
 def as_routine(function: Callable[..., Any]) -> Callable[..., Any]:

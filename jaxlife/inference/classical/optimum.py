@@ -1,0 +1,120 @@
+"""The result of maximising a likelihood, and the estimates that follow from it."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxlife.core.boundary import public
+from jaxlife.core.model import BaseModel, bind
+from jaxlife.core.ranges import Params
+from jaxlife.core.status import Estimate, Status, check_single
+from jaxlife.numerics.arrays import xp
+from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.linear import length
+from jaxlife.numerics.records import Record, static
+from jaxlife.targets import Target, as_target
+
+
+class Optimum(Record):
+    """What a search for the maximum gives. `Fit` describes it, and adds the intervals."""
+
+    model: BaseModel
+    sample: Any
+    params: dict[str, Array]
+    status: Status
+    log_likelihood: Array
+    highest: Array
+    # A square root of the covariance, a row to each free parameter. The covariance itself may overflow.
+    _spread: Array
+    # Whether a parameter lies at a limit that the data set, where no large-sample theory holds.
+    _at_limit: Any
+    # Whether it is the product of spacings that was maximised.
+    _spaced: bool = static(default=False)
+
+    @property
+    def method(self) -> str:
+        return "spacings" if self._spaced else "mle"
+
+    @property
+    def covariance(self) -> Array:
+        """The inverse of the observed information, in the order of `model.free`."""
+        return (self._spread[..., :, None, :] * self._spread[..., None, :, :]).sum(-1)
+
+    @property
+    def aic(self) -> Array:
+        """2·k − 2·ln L, for k free parameters."""
+        return 2 * len(self.model.free) - 2 * self.log_likelihood
+
+    @property
+    def aicc(self) -> Array:
+        """AIC + 2·k·(k + 1) / (n − k − 1), for n units, censored ones included; NaN unless n > k + 1."""
+        k = len(self.model.free)
+        spare = self._n - k - 1
+        return self.aic + 2 * k * (k + 1) / xp.where(spare > 0, spare, np.nan)
+
+    @property
+    def bic(self) -> Array:
+        """k·ln n − 2·ln L, for n units, censored ones included."""
+        return len(self.model.free) * xp.log(self._n) - 2 * self.log_likelihood
+
+    @property
+    def _n(self) -> Any:
+        return self.model.source.units(self.sample)
+
+    @property
+    def _irregular(self) -> Status:
+        return Status.when(self._at_limit, "invalid")
+
+    @public
+    def estimate(self, target: Any) -> Estimate:
+        """The target at the estimated parameters, with its standard error by the delta method."""
+        check_single(self.status)
+        value, se = with_error(self, as_target(target, self.model))
+        return Estimate.of(value, self.status, se)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={self.params[name]}" for name in self.model.source.parameters)
+        return f"Fit({self.model.source.name}: {values}, status={self.status})"
+
+
+def with_error(fit: Optimum, target: Target, unbounded: bool = False) -> tuple[Array, Array]:
+    """A target at the estimate, on its `unbounded` scale if so asked, and its standard error."""
+    return _with_error(target, fit.params, fit._spread, free=fit.model.free, unbounded=unbounded)
+
+
+@program("a standard error")
+def _with_error(
+    target: Target, params: Params, spread: Array, *, free: tuple[str, ...], unbounded: bool
+) -> tuple[Array, Array]:
+    function = lambda *values: (target.unbounded if unbounded else target)(
+        {**params, **dict(zip(free, values, strict=True))}
+    )
+    along = lambda column: jax.jvp(function, tuple(params[name] for name in free), tuple(column))
+    value, slopes = jax.vmap(along, in_axes=1, out_axes=(None, 0))(spread)
+    return value, length(slopes)
+
+
+def fit_warning(fit: Optimum) -> str | None:
+    """Why one fit has no estimate, or that the boundary beats it, in a sentence."""
+    criterion = "product of spacings" if fit._spaced else "likelihood"
+    if fit.status == "boundary":
+        if bind(fit.model, fit.sample).runs_off()[0]:
+            return f"no unit failed, so the {criterion} has no maximum; use Bayes with a proper prior"
+        return (
+            f"the {criterion} has no interior maximum: it is level or still rising as a parameter "
+            "goes to an end of its range; fix a parameter or choose a simpler family"
+        )
+    if fit.status == "not_converged":
+        return "the search for a maximum did not converge; fix a parameter or choose another family"
+    if fit._at_limit:
+        names = [name for name, row in zip(fit.model.free, fit._spread, strict=True) if np.isnan(row).any()]
+        return (
+            f"{' and '.join(names)} lies at the limit that the data set, where standard errors and "
+            "expansions do not apply; quadrature gives estimates and credible intervals"
+        )
+    excess = float(fit.highest - fit.log_likelihood)
+    if excess > 1e-6 + 1e-11 * abs(float(fit.log_likelihood)):
+        return f"a local maximum: towards the boundary the log {criterion} is higher by {excess:.3g} or more"
+    return None

@@ -1,0 +1,139 @@
+"""One sample of lifetimes from one family."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxlife.core.errors import InputError
+from jaxlife.core.lifetime import Form
+from jaxlife.core.model import Likelihood, Padding, Restated, Source
+from jaxlife.core.ranges import Params, Range
+from jaxlife.core.sample import Sample, padded
+from jaxlife.families.family import Family
+from jaxlife.models.information import check_design, edges_of, scaled_information
+from jaxlife.models.sample_likelihood import SampleLikelihood
+from jaxlife.models.spacings import spaced
+from jaxlife.numerics.arrays import as_float, is_traced, tracing
+from jaxlife.numerics.compiler.programs import remembered
+from jaxlife.schemes.repeats import scheme_to_repeat
+from jaxlife.schemes.scheme import Scheme
+
+# The rows of each kind that a sample is padded to, so that all small data sets share their programs.
+_ROWS = 128
+
+
+@dataclass(frozen=True, repr=False)
+class OneSample(Source):
+    family: Family
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.family.name
+
+    @property
+    def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.family.parameters
+
+    @property
+    def ranges(self) -> dict[str, Range]:
+        return self.family.ranges
+
+    def checked_data(self, data: Any) -> Sample:
+        if not isinstance(data, Sample):
+            raise InputError(
+                f"give a jl.Model and a jl.Sample: the data of {self.name} come from jl.read(data)"
+            )
+        if any(np.ndim(rows.time) > 1 for rows in data.kinds.values()):
+            raise InputError("this is a batch of samples; call the method under jax.vmap")
+        if not tracing():
+            for own in self.family.own:
+                own.watch()
+            self._check_support(data)
+        return data
+
+    def _check_support(self, sample: Sample) -> None:
+        times = Range(False, *(None if isinstance(end, str) else end for end in self.family.support))
+        if times.is_open or is_traced(sample):
+            return
+        rows = sample.to_rows()
+        outside = np.concatenate(
+            [rows["upper"][rows["upper"] < times.floor], rows["lower"][rows["lower"] >= times.ceiling]]
+        )
+        if outside.size:
+            raise InputError(
+                f"{self.name} lives {times}, and the data have the time {outside[0]:g}; rescale the times, "
+                "or "
+                "choose another family"
+            )
+
+    def bind(self, data: Sample) -> Likelihood:
+        return SampleLikelihood.of(self, self.family, data)
+
+    def draw(self, key: Array, scheme: Scheme, params: Params) -> Sample:
+        return scheme.draw(key, self.family, params)
+
+    def shape(self, scheme: Scheme) -> Sample:
+        scheme._watch(self.family)
+        return remembered(_shape, scheme, source=self)
+
+    def repeat(self, data: Sample, scheme: Any) -> Scheme:
+        _check_scheme(scheme)
+        shapes_only = isinstance(jax.tree.leaves(data)[0], jax.ShapeDtypeStruct)
+        return scheme if shapes_only else scheme_to_repeat(data, scheme)
+
+    def units(self, data: Sample) -> Any:
+        return data.n
+
+    def padded(self, data: Sample, padding: Padding) -> Sample:
+        family = self.family
+        if padding == "tight":
+            return padded(data)
+        if family.costly_tails and set(data.kinds) != {"failures"}:
+            return padded(data, 32)
+        # Empty right-censored rows let a complete sample share the programs of a censored one.
+        free = padding == "widest" or family.factor is None or family.factor.tail == "sf"
+        if free and not family.costly_tails and set(data.kinds) == {"failures"}:
+            first = jax.tree.map(lambda column: column[:1], data.failures)
+            data = data.replace(right=first.replace(count=np.zeros(1)))
+        return padded(data, _ROWS)
+
+    def restated(self, fixed: Iterable[str]) -> Restated | None:
+        if (restatement := self.family.restatement) is None:
+            return None
+        probe = {name: 1.5 + index for index, name in enumerate(self.parameters)}
+        if any(restatement.to_base(probe).get(name) is not probe[name] for name in fixed):
+            return None
+        return Restated(OneSample(restatement.base), restatement.to_base, restatement.from_base)
+
+    def lifetime(self, wanted_by: str) -> Form:
+        return self.family.form
+
+    def spaced(self, data: Sample) -> Sample:
+        return spaced(data)
+
+    def information(self, data: Sample, scheme: Any) -> Callable[[tuple[str, ...], Params, Any], Array]:
+        _check_scheme(scheme)
+        check_design(data, scheme)
+        if any(isinstance(end, str) for end in self.family.support) and data.failures is not None:
+            raise InputError(f"{self.name} has no expected information, since a parameter moves its support")
+
+        def information(free: tuple[str, ...], params: Params, n: Any) -> Array:
+            return scaled_information(
+                params, as_float(n), *edges_of(data, scheme), family=self.family, free=free
+            )
+
+        return information
+
+
+def _shape(scheme: Scheme, *, source: OneSample) -> Sample:
+    draw = lambda params: source.draw(jax.random.key(0, impl="threefry2x32"), scheme, params)
+    return jax.eval_shape(draw, dict.fromkeys(source.parameters, 1.0))
+
+
+def _check_scheme(scheme: Any) -> None:
+    if scheme is not None and not isinstance(scheme, Scheme):
+        raise InputError(f"{scheme!r:.60} is not a scheme; give one from jl.schemes")

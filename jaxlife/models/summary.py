@@ -1,0 +1,42 @@
+"""Rough moments of a sample, from which starting values are guessed."""
+
+from jax import Array
+
+from jaxlife.core.lifetime import Time
+from jaxlife.core.sample import Sample
+from jaxlife.families.family import Summary
+from jaxlife.numerics.arrays import xp
+from jaxlife.numerics.elementary import log
+
+
+def summarise(sample: Sample) -> Summary:
+    """Rough moments of the lifetimes, with an allowance for the units that outlived the test."""
+    kinds = sample.kinds
+    times = {kind: rows.time for kind, rows in kinds.items()}
+    if sample.left is not None:
+        times["left"] = sample.left.time / 2
+    if sample.intervals is not None:
+        times["intervals"] = (sample.intervals.time + sample.intervals.upper) / 2  # type: ignore[operator]
+    # Survivors weigh no more than the failures together, or heavy censoring would hide the spread.
+    weights: dict[str, Array | float] = dict.fromkeys(kinds, 1.0)
+    if sample.right is not None:
+        failed = xp.maximum(sample.n - sample.right.units, 0.5)
+        weights["right"] = failed / xp.maximum(sample.right.units, failed)
+    units = sum(weights[kind] * rows.units for kind, rows in kinds.items())
+
+    def average(values: dict[str, Array]) -> Array:
+        return sum(weights[kind] * rows.total(values[kind]) for kind, rows in kinds.items()) / units  # type: ignore[return-value]
+
+    def moments(values: dict[str, Array]) -> tuple[Array, Array]:
+        mean = average(values)
+        return mean, xp.sqrt(average({kind: (value - mean) ** 2 for kind, value in values.items()}))
+
+    mean, sd = moments(times)
+    log_mean, log_sd = moments({kind: Time.of(time).log for kind, time in times.items()})
+    sd, log_sd = xp.where(sd > 1e-12 * mean, sd, mean), xp.where(log_sd > 1e-12, log_sd, 1.0)
+    if sample.right is None:
+        return Summary(mean, sd, log_mean, log_sd)
+    share = xp.minimum(failed / sample.n, 1.0)
+    shift = -0.7 * log(share) * xp.sqrt(1.0 - share) * log_sd
+    widening = 1.0 + 0.4 * (1.0 - share)
+    return Summary(mean * xp.exp(shift), sd * xp.exp(shift) * widening, log_mean + shift, log_sd * widening)

@@ -1,0 +1,60 @@
+"""How hard the compiler tries. Results agree to rounding whichever is chosen."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import jax
+from jax import Array
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+
+class Effort(NamedTuple):
+    """Options for XLA's CPU compiler, and whether `elementary` functions are written out as arithmetic."""
+
+    options: tuple[tuple[str, Any], ...]
+    arithmetic: bool
+
+
+# XLA's library and tree reductions want their operands written out in full, which costs more than they save
+# on short rows. Host threads already fill the cores, so an operation is not split among them.
+_SHORT_ROWS = (
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner,tree_reduction_rewriter"),
+)
+_SOON = (*_SHORT_ROWS, ("xla_cpu_use_fusion_emitters", False), ("xla_cpu_parallel_codegen_split_count", 1))
+
+# Each compiles in about half the time of the next, and runs up to a few times slower.
+LEAST = Effort((*_SOON, ("xla_backend_optimization_level", 0)), False)
+SOME = Effort((*_SOON, ("xla_backend_optimization_level", 1)), False)
+FULL = Effort((*_SHORT_ROWS, ("xla_cpu_prefer_vector_width", 512)), True)
+
+_arithmetic = ContextVar("arithmetic", default=True)
+
+
+@contextmanager
+def lowering(effort: Effort) -> Iterator[None]:
+    token = _arithmetic.set(effort.arithmetic)
+    try:
+        yield
+    finally:
+        _arithmetic.reset(token)
+
+
+def elementary(
+    arithmetic: Callable[[Array], Array], short: Callable[[Array], Array], slope: Callable[[Array], Array]
+) -> Callable[[Array], Array]:
+    """An elementwise function that is traced as one operation, and gets its code only when it is lowered.
+
+    That is `arithmetic`, which vectorises, where the effort is worth it, and otherwise the `short` form.
+    """
+    primitive = Primitive(f"jaxlife_{arithmetic.__name__}")
+    primitive.def_abstract_eval(lambda x: x)
+    primitive.def_impl(jax.jit(primitive.bind))
+    batching.defvectorized(primitive)
+    ad.defjvp(primitive, lambda tangent, x: slope(x) * tangent)
+    rules = [mlir.lower_fun(form, multiple_results=False) for form in (short, arithmetic)]
+    mlir.register_lowering(primitive, lambda context, x: rules[_arithmetic.get()](context, x))
+    return primitive.bind

@@ -169,7 +169,7 @@ def declared_ranges(name: str, parameters: Any, real: Sequence[str] = ()) -> dic
     if not isinstance(name, str):
         raise InputError(f'the name comes first, as in "my_family", not {name!r:.60}')
     names = tuple(parameters) if isinstance(parameters, list | tuple | Mapping) else ()
-    valid = all(isinstance(key, str) and key.isidentifier() for key in names)
+    valid = all(isinstance(key, str) and key.replace(".", "_").isidentifier() for key in names)
     if not names or not valid or len(set(names)) < len(names):
         raise InputError(
             f'{name}: parameters must be a list of different names, such as ["shape", "scale"], or a dict of '

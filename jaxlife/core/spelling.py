@@ -52,23 +52,24 @@ def parse(text: str, kind: str, makers: Mapping[str, Callable[..., Any]]) -> Any
 def _build(node: ast.expr, kind: str, makers: Mapping[str, Callable[..., Any]]) -> Any:
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
     where = f'{kind} "{ast.unparse(node)[:80]}"'
-    if not isinstance(call.func, ast.Name):
+    if (name := _word(call.func)) is None:
         raise InputError(f"cannot read the {where}; write it as name(arguments)")
-    name = call.func.id
     if name not in makers:
         raise unknown(kind, name, makers)
 
     def argument(node: ast.expr) -> Any:
-        if isinstance(node, ast.Call) or (isinstance(node, ast.Name) and node.id in makers):
+        if isinstance(node, ast.Call) or (word := _word(node)) in makers:
             return _build(node, kind, makers)
-        if isinstance(node, ast.Name) and node.id != "inf":
-            return {"true": True, "false": False}.get(node.id, node.id)
+        if word not in (None, "inf"):
+            return {"true": True, "false": False}.get(word, word)
         if isinstance(node, ast.Constant) and isinstance(node.value, str | bool):
             return node.value
         return _numbers(node, where) if _is_list(node) else _number(node, where)
 
     arguments = [argument(item) for item in call.args]
     named = {str(item.arg): argument(item.value) for item in call.keywords}
+    if len(named) < len(call.keywords):
+        raise InputError(f"{where}: an argument is named twice; keep one")
     signature = inspect.signature(makers[name])
     try:
         signature.bind(*arguments, **named)
@@ -77,6 +78,15 @@ def _build(node: ast.expr, kind: str, makers: Mapping[str, Callable[..., Any]]) 
         fault = f"there is no argument {stray[0]}" if stray else error
         raise InputError(f"{where}: {fault}; write {usage(name, makers[name])}") from None
     return makers[name](*arguments, **named)
+
+
+def _word(node: ast.expr) -> Any:
+    """A name, which may have dots as in `first.shape`; None for anything else."""
+    parts = []
+    while isinstance(node, ast.Attribute):
+        parts.append(node.attr)
+        node = node.value
+    return ".".join([node.id, *parts[::-1]]) if isinstance(node, ast.Name) else None
 
 
 def usage(name: str, maker: Callable[..., Any]) -> str:

@@ -1,6 +1,7 @@
 """The parameter values and samples on which a formula is tried, and how they are handed to it."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -129,6 +130,11 @@ def draw_cases(
         yield Case(given, params, nearby, float(probabilities[index]), scheme, int(random.integers(2**31)))
 
 
+def _as_argument(name: str) -> str:
+    """A parameter's name as Python can write it: `first_shape` for `first.shape`."""
+    return re.sub(r"\W", "_", name)
+
+
 class Formula:
     """A user's function, called with the arguments that it names."""
 
@@ -137,14 +143,16 @@ class Formula:
             listed = inspect.signature(function).parameters.values()
         except (TypeError, ValueError):
             raise InputError(
-                f"give the formula first, as a Python function such as lambda x, {parameters[0]}: ..."
+                f"give the formula first, as a Python function such as lambda x, "
+                f"{_as_argument(parameters[0])}: ..."
             ) from None
         if any(one.kind is one.VAR_POSITIONAL for one in listed):
             raise InputError("the formula takes *arguments; name each one, since they are filled by name")
+        names = set(map(_as_argument, parameters))
         asked = [
             one
             for one in listed
-            if one.kind is not one.VAR_KEYWORD and (one.default is one.empty or one.name in parameters)
+            if one.kind is not one.VAR_KEYWORD and (one.default is one.empty or one.name in names)
         ]
         self.function = function
         self.names = [one.name for one in asked]
@@ -154,11 +162,12 @@ class Formula:
         """The formula's arguments. A parameter's name wins over any other meaning."""
         # NumPy's scalars give NaN or infinity where Python's raise or turn complex.
         scalars = {name: np.float64(value) for name, value in params.items()}
-        offered = {**data, "params": scalars, "p": scalars, **scalars}
+        named = {_as_argument(name): value for name, value in scalars.items()}
+        offered = {**data, "params": scalars, "p": scalars, **named}
         if missing := [name for name in self.names if name not in offered]:
             raise InputError(
                 f'the formula asks for "{missing[0]}", which this claim does not supply; '
-                f"name its arguments from {', '.join(dict.fromkeys([*params, 'params', *data]))}"
+                f"name its arguments from {', '.join(dict.fromkeys([*named, 'params', *data]))}"
             )
         return {name: offered[name] for name in self.names}
 

@@ -84,10 +84,11 @@ def check(
     """Whether a hand-derived `formula`, in NumPy or JAX, is what it claims to be, in many random cases.
 
     `model` is a family, its name, a `custom_model` or a `Model`. The formula's arguments are filled by name:
-    any parameter, or the dict `params`; the failure times `x` or `t`, in order (for a curve, one time); the
-    number of units `n` and of failures `r`; the right-censoring times `censored`, or the number `removed` at
-    each failure; for a grouped scheme `counts` and `edges`; or the whole `sample`. A `custom_model`'s data
-    are `data`, and also `x`, or each entry of a dict by its key. The `claim` is one of:
+    any parameter (`first_shape` for `first.shape`), or the dict `params`; the failure times `x` or `t`, in
+    order (for a curve, one time); the number of units `n` and of failures `r`; the right-censoring times
+    `censored`, or the number `removed` at each failure; for a grouped scheme `counts` and `edges`; or the
+    whole `sample`. A `custom_model`'s data are `data`, and also `x`, or each entry of a dict by its key. The
+    `claim` is one of:
 
     - "density", "cdf", "survival", "hazard", "cumulative_hazard", or "quantile" (of the argument
       `probability`);

@@ -19,6 +19,7 @@ from jaxlife.families.gamma_like import (
     generalized_gamma_type,
     lindley,
 )
+from jaxlife.families.generators import exponentiated
 from jaxlife.families.gompertz_like import chen, gompertz
 from jaxlife.families.logistic import burr12, loglogistic, lomax
 from jaxlife.families.normal_like import birnbaum_saunders, inverse_gaussian, lognormal
@@ -30,6 +31,7 @@ __all__ = [
     "exponential",
     "exponentiate",
     "exponentiate_survival",
+    "exponentiated",
     "exponentiated_frechet",
     "exponentiated_gamma",
     "exponentiated_weibull",
@@ -52,6 +54,7 @@ __all__ = [
 ]
 
 BUILT_IN = {name: family for name in __all__ if isinstance(family := globals()[name], Family)}
+COMBINATORS = {maker.__name__: maker for maker in (exponentiated,)}
 
 
 def _built_in(name: str, searched: bool) -> Family:

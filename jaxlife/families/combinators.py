@@ -14,6 +14,7 @@ from jaxlife.core.errors import InputError
 from jaxlife.core.lifetime import Curve, Form, Time
 from jaxlife.core.pointwise import Own
 from jaxlife.core.ranges import POSITIVE, Params, Range, declared_ranges
+from jaxlife.families.building import check_base
 from jaxlife.families.family import Family, GammaFactor, Restatement, made_by, split_ranges
 from jaxlife.families.forms import restated_curve, restated_form
 from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp
@@ -25,7 +26,7 @@ def exponentiate(base: Family, name: str | None = None, *, power: str = "power")
     >>> jl.families.exponentiate(jl.families.loglogistic)
     exponentiated_loglogistic(power, shape, scale)
     """
-    _check_base(base)
+    check_base(base)
     return _raise_tail(base, "cdf", name or f"exponentiated_{base.name}", power)
 
 
@@ -35,16 +36,11 @@ def exponentiate_survival(base: Family, name: str | None = None, *, power: str =
     >>> jl.families.exponentiate_survival(jl.families.lognormal)
     survival_exponentiated_lognormal(power, mu, sigma)
     """
-    _check_base(base)
+    check_base(base)
     return _raise_tail(base, "sf", name or f"survival_exponentiated_{base.name}", power)
 
 
-def _check_base(base: Family) -> None:
-    if not isinstance(base, Family):
-        raise InputError(f"{base!r} is not a family; give one such as jl.families.weibull")
-
-
-def _mirror(form: Form) -> Form:
+def mirror(form: Form) -> Form:
     """The same formulas with the two tails swapped, so that one derivation serves F^power and S^power."""
     return Form(
         log_pdf=form.log_pdf,
@@ -59,13 +55,13 @@ def _mirror(form: Form) -> Form:
 def _raise_tail(base: Family, tail: Literal["cdf", "sf"], name: str, power: str) -> Family:
     if power in base.parameters:
         raise InputError(f'{base.name} already has a parameter "{power}"; name the new one with power="..."')
-    inner = base.form if tail == "cdf" else _mirror(base.form)
+    inner = base.form if tail == "cdf" else mirror(base.form)
     form = _raise_cdf(inner, power)
     start = base.start
     family = Family(
         name,
         (power, *base.parameters),
-        form if tail == "cdf" else _mirror(form),
+        form if tail == "cdf" else mirror(form),
         formula=f"({base.formula})^{power}" if tail == "cdf" else f"1 − (1 − ({base.formula}))^{power}",
         real=base.real,
         start=None if start is None else lambda summary: {power: 1.0, **start(summary)},
@@ -138,7 +134,7 @@ def reparametrize(
     >>> print(f"{jl.mle(jl.Model(by_mean), jl.Sample.exact([1.0, 3.0])).params['mean_life']:.4f}")
     2.0000
     """
-    _check_base(base)
+    check_base(base)
     ranges = declared_ranges(name, parameters, real)
     kept = {
         key: one for key, one in base.ranges.items() if key in ranges and not isinstance(parameters, Mapping)

@@ -19,16 +19,18 @@ from typing import Any
 from jaxlife.core.errors import InputError
 from jaxlife.core.model import Source
 from jaxlife.families.family import Family
+from jaxlife.models.expressions import parse_family
 from jaxlife.models.model import as_family
 
 __all__ = ["load_family"]
 
 
 def load_family(text: Any, folder: str | PathLike[str] | None = None) -> Any:
-    """The built-in family `text`, or the one that `module:name` or `path/to/file.py:name` points to.
+    """The family that `text` spells: a name, an expression, `module:name` or `path/to/file.py:name`.
 
-    The last two run that module. A relative path starts from `folder`, by default the working directory. A
-    module is looked for in `folder`, then in the working directory, then among the installed packages.
+    The last two, which may stand in an expression, run that module. A relative path starts from `folder`, by
+    default the working directory. A module is looked for in `folder`, then in the working directory, then
+    among the installed packages.
 
     >>> from jaxlife.files.family_modules import load_family
     >>> load_family("weibull")
@@ -40,8 +42,8 @@ def load_family(text: Any, folder: str | PathLike[str] | None = None) -> Any:
     source, colon, name = text.rpartition(":")
     if text.endswith(".py"):
         raise InputError(f'family "{text}": say which family in the file, as in {text}:my_family')
-    if not colon:
-        return as_family(text)
+    if not colon or text.endswith(")"):
+        return parse_family(text, lambda reference: load_family(reference, folder))
     is_file = source.endswith(".py")
     if not name.isidentifier() or not (is_file or all(part.isidentifier() for part in source.split("."))):
         raise InputError(f'cannot read the family "{text}"; write module:name or path/to/file.py:name')

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxlife import families
 from jaxlife.core.boundary import public
 from jaxlife.core.coordinates import LogPrior, Steps
 from jaxlife.core.errors import InputError, unknown
@@ -15,6 +14,7 @@ from jaxlife.core.pointwise import of_parameters
 from jaxlife.core.ranges import POSITIVE, Params
 from jaxlife.core.sample import Sample
 from jaxlife.families.family import Family
+from jaxlife.models.expressions import parse_family
 from jaxlife.models.one_sample import OneSample
 from jaxlife.numerics.arrays import is_traced, xp
 from jaxlife.numerics.compiler.programs import evaluate
@@ -23,19 +23,17 @@ from jaxlife.schemes.scheme import Scheme
 
 
 def as_family(family: Family | str) -> Family:
-    """A family, or the built-in one of that name."""
-    if isinstance(family, Family):
-        return family
-    if not isinstance(family, str):
+    """A family, or the one that a name or an expression spells."""
+    found = parse_family(family) if isinstance(family, str) else family
+    if not isinstance(found, Family):
         raise InputError(f"{family!r:.80} is not a family; give one of jl.families, or its name")
-    if family not in families.BUILT_IN:
-        raise unknown("family", family, families.BUILT_IN)
-    return families.BUILT_IN[family]
+    return found
 
 
 def as_source(family: Family | Source | str) -> Source:
-    """The source of data that a family, its name or a `custom_model` stands for."""
-    return family if isinstance(family, Source) else OneSample(as_family(family))
+    """The source of data that a family, its spelling or a `custom_model` stands for."""
+    found = parse_family(family) if isinstance(family, str) else family
+    return found if isinstance(found, Source) else OneSample(as_family(found))
 
 
 class Model(BaseModel):

@@ -210,6 +210,18 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
+def _dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A table by parameter. TOML reads `first.shape = 2` as a table inside it."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = _dotted(value) if isinstance(value, Mapping) else {}
+        for name, one in ({f"{key}.{name}": one for name, one in inner.items()} or {key: value}).items():
+            if name in flat:
+                raise InputError(f"{name} is given twice in one table; keep one")
+            flat[name] = one
+    return flat
+
+
 def _seed(seed: Any) -> int:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
         raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r:.40}")
@@ -239,6 +251,7 @@ def _truths(given: Any, family: Parametric) -> list[dict[str, float]]:
     for table in _listed(given) or [None]:
         if not isinstance(table, Mapping):
             raise InputError(f"truth must be a table with a value for {', '.join(family.parameters)}")
+        table = _dotted(table)
         for name in table:
             if name not in family.parameters:
                 raise unknown(f"{family.name} parameter in truth", name, family.parameters)
@@ -264,7 +277,7 @@ def _named(prior: Any, among: int) -> tuple[str | None, Any]:
         return getattr(prior, "__name__", "joint"), prior
     if prior is not None and not isinstance(prior, Mapping):
         raise InputError('prior must be a table by parameter, as in [prior] rate = "gamma(shape=2, rate=1)"')
-    prior = dict(prior or {})
+    prior = _dotted(prior or {})
     name = prior.pop("name", None)
     if (among > 1 or name is not None) and not (isinstance(name, str) and name.strip()):
         raise InputError('priors are told apart by name; give each [[prior]] one, as in name = "informative"')

@@ -15,13 +15,14 @@ from jaxlife.core.model import BaseModel, Source
 from jaxlife.core.moments import Moment
 from jaxlife.core.pointwise import of_parameters
 from jaxlife.core.ranges import POSITIVE, UNIT, Params, Range
-from jaxlife.core.spelling import number, parse, spell
+from jaxlife.core.spelling import number, parse, spell, whole
+from jaxlife.core.strength import StressStrength
 from jaxlife.numerics.arrays import as_float, tracing, xp
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.elementary import log, log1mexp, log1p, log_minus_log
 from jaxlife.numerics.records import Record, static
 
-__all__ = ["cumulative_hazard", "custom", "hazard", "mean", "quantile", "reliability"]
+__all__ = ["cumulative_hazard", "custom", "hazard", "mean", "quantile", "reliability", "stress_strength"]
 
 # The nearest spelling to "median" is "mean", which would be bad advice.
 _QUANTILES = {"median": 0.5, **{f"b{percent}": percent / 100 for percent in (1, 5, 10, 50)}}
@@ -61,7 +62,10 @@ class Target(Record):
         if isinstance(self.rule, _OfParameters):
             own = of_parameters(f"the target {self}", self.rule.function, source)
             return self.replace(rule=_OfParameters(own), source=source)
-        source.lifetime(f"the target {self}")
+        if isinstance(self.rule, StressStrength):
+            self.rule.check(source)
+        else:
+            source.lifetime(f"the target {self}")
         return self.replace(source=source)
 
     def raw(self, params: Params) -> Array:
@@ -91,6 +95,8 @@ class Target(Record):
     def __repr__(self) -> str:
         if isinstance(self.rule, _Parameter):
             return self.rule.names[int(self.argument)] if isinstance(self.argument, int) else self.name
+        if isinstance(self.rule, StressStrength):
+            return str(self.rule)
         return spell(self.name, *([] if self.argument is None else [self.argument]))
 
 
@@ -218,6 +224,21 @@ def mean() -> Target:
     2.0000
     """
     return Target("mean", _log_mean, POSITIVE, True, continuous=False, may_be_infinite=True)
+
+
+def stress_strength(strength: Any, stress: Any, s: int = 1, k: int = 1) -> Target:
+    """P(X > Y), where X is from the group `strength` and Y from the group `stress`.
+
+    For a system of `k` parts under one stress, it is the probability that at least `s` of them hold.
+
+    >>> data = {"time": [4, 6, 8, 1, 2, 3], "side": ["x", "x", "x", "y", "y", "y"]}
+    >>> table = jl.fit(data, "exponential", by="side", targets=jl.targets.stress_strength("x", "y"))
+    >>> print(f"{table.value[0]:.6f}")
+    0.750000
+    """
+    k = whole("stress_strength", "k", k, 1, 100)
+    rule = StressStrength(str(strength), str(stress), whole("stress_strength", "s", s, 1, k), k)
+    return Target("stress_strength", rule, UNIT, True)
 
 
 @dataclass(frozen=True)

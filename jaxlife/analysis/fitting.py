@@ -1,6 +1,6 @@
 """One data set, many estimators."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from jaxlife.core.boundary import in_core
 from jaxlife.core.sample import Sample, unit_counts
 from jaxlife.core.spelling import MAX_SEED, whole
 from jaxlife.core.status import NAMES
+from jaxlife.files.covariates import read_groups
 from jaxlife.files.data import read_with_columns
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.bayes.probe.existence import probe
@@ -18,6 +19,7 @@ from jaxlife.inference.classical.fit import Fit
 from jaxlife.inference.plan import Cell, Outcome, Plan
 from jaxlife.models.model import Model
 from jaxlife.models.one_sample import OneSample
+from jaxlife.models.terms import Terms, structure_of
 from jaxlife.numerics.arrays import on_host
 from jaxlife.numerics.compiler.notice import waiting
 from jaxlife.numerics.compiler.threads import compiler_threads
@@ -45,6 +47,10 @@ def fit(
     data: Any,
     family: Any,
     *,
+    by: str | None = None,
+    share: str | Sequence[str] | None = None,
+    formula: str | Sequence[str] | None = None,
+    at: str | Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
     prior: Any = None,
     methods: Any = None,
@@ -62,17 +68,33 @@ def fit(
     `attrs` describes the data, the priors and the maximum of the likelihood. By default the method is `mle`
     with `log_wald` intervals, the loss is `squared`, and the targets are the free parameters.
 
+    `by` names a column, each of whose levels gets its own parameters, but for those that they `share`. A
+    `formula` such as "scale ~ log(volts)" makes a parameter depend on columns. Targets of the lifetime are
+    given `at` conditions such as "volts=20".
+
     >>> table = jl.fit("ball_bearings", "generalized_exponential", targets=["power"])
     >>> print(table[["target", "method", "value", "lower", "upper", "status"]].round(3))
       target method  value  lower   upper status
     0  power    mle  5.283    NaN     NaN     ok
     1  power    mle    NaN   2.47  11.299     ok
     """
-    model = Model(load_family(family), prior, fixed)
-    sample, columns = read_with_columns(data) if isinstance(model.source, OneSample) else (data, {})
+    model, sample, columns = read_model(data, load_family(family), prior, fixed, (by, share, formula, at))
     table = analyse(sample, model, methods, losses, targets, intervals, level, seed).table
     table.attrs |= columns
     return table
+
+
+def read_model(
+    data: Any, family: Any, prior: Any, fixed: Any, options: tuple[Any, ...], **reading: Any
+) -> tuple[Model, Any, dict[str, Any]]:
+    """The model, its data, and what the columns were taken for. `options` are by, share, formula and at."""
+    if (structure := structure_of(family, *options)) is not None:
+        structure, groups, columns = read_groups(data, structure, **reading)
+        return Model(Terms.of(structure, options[-1]), prior, fixed), groups, columns
+    model = Model(family, prior, fixed)
+    if isinstance(model.source, OneSample):
+        return model, *read_with_columns(data, **reading)
+    return model, data, {}
 
 
 @in_core()
@@ -166,8 +188,17 @@ def _description(data: Any, model: Model, mle: Fit, bayes: bool) -> dict[str, An
     priors = {name: "joint" if model.joint_prior else str(model.prior[name]) for name in model.free}
     return {
         "family": model.family.name,
-        **(unit_counts(data) if isinstance(data, Sample) else {"n": model.source.units(data)}),
+        **described(model.source, data),
         **{name: float(getattr(mle, name)) for name in ("log_likelihood", "aic", "aicc", "bic")},
         "fixed": {name: float(value) for name, value in model.fixed.items()},
         "priors": priors if bayes else {},
     }
+
+
+def described(source: Any, data: Any) -> dict[str, Any]:
+    """The units of each kind, and any options that give the model its groups and covariates."""
+    if not isinstance(source, Terms):
+        return unit_counts(data) if isinstance(data, Sample) else {"n": source.units(data)}
+    counts = [unit_counts(group.sample) for group in data]
+    totals = {name: (any if name == "truncated" else sum)(one[name] for one in counts) for name in counts[0]}
+    return totals | source.options

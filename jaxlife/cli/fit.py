@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from jaxlife.cli.options import Data, Format, Plot, Seed, assignments, with_reading_options
+from jaxlife.cli.options import Data, Format, Formula, Plot, Seed, Share, assignments, with_reading_options
 from jaxlife.cli.output import check_plot, exit_by_status, save, show, warn
 from jaxlife.core.errors import InputError
 
@@ -17,6 +17,15 @@ def fit(
     family: Annotated[
         str, Option(metavar="NAME", help="A family from `jaxlife list`, or your own as FILE.py:NAME.")
     ],
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Give each level of a column its own parameters.")
+    ] = None,
+    share: Share = None,
+    formula: Formula = None,
+    at: Annotated[
+        str | None,
+        Option(metavar='"A=1, B=2"', help="The covariates or the group at which targets are given."),
+    ] = None,
     fix: Annotated[Texts, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value.")] = None,
     prior: Annotated[
         Texts, Option(metavar="NAME=PRIOR", help="By default log_uniform, or flat on a real parameter.")
@@ -46,18 +55,14 @@ def fit(
     priors = assignments("--prior", prior, '"rate=gamma(2, 0.5)"')
     check_plot(plot)
 
-    from jaxlife.analysis.fitting import analyse
-    from jaxlife.files.data import read_with_columns
+    from jaxlife.analysis.fitting import analyse, read_model
     from jaxlife.files.family_modules import load_family
-    from jaxlife.models.model import Model
-    from jaxlife.models.one_sample import OneSample
+    from jaxlife.models.custom import CustomModel
 
-    model = Model(load_family(family), priors, fixed)
-    if not isinstance(model.source, OneSample):
-        raise InputError(
-            f"{model.source.name} is a custom_model, whose data only Python can give; use jl.fit"
-        )
-    sample, columns = read_with_columns(data, warn, **reading)
+    if isinstance(loaded := load_family(family), CustomModel):
+        raise InputError(f"{loaded.name} is a custom_model, whose data only Python can give; use jl.fit")
+    options = by, share, formula, at
+    model, sample, columns = read_model(data, loaded, priors, fixed, options, warn=warn, **reading)
     analysis = analyse(sample, model, method, loss, target, interval, level, seed)
     result = analysis.frame
     result.attrs |= {"data": data, **columns}

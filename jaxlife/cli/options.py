@@ -18,6 +18,14 @@ Data = Annotated[
     ),
 ]
 Seed = Annotated[int, Option(metavar="N", help="The seed of the samplers and the bootstrap.")]
+Share = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="A parameter common to all groups or causes; repeat for more."),
+]
+Formula = Annotated[
+    list[str] | None,
+    Option(metavar='"NAME ~ A + B"', help="Make a parameter depend on columns; one for each that varies."),
+]
 Format = Annotated[
     Literal["table", "json", "csv", "markdown", "latex"], Option(help="How the result is written.")
 ]
@@ -65,7 +73,7 @@ def assignments(option: str, texts: Iterable[str] | None, example: str) -> dict[
     values: dict[str, str] = {}
     for text in texts or ():
         name, _, value = (part.strip() for part in text.partition("="))
-        if not name or "(" in name or not value:
+        if not name or name.count("(") != name.count(")") or not value:
             raise InputError(f'{option} "{text}": name the parameter and its value, as in {option} {example}')
         if name in values:
             raise InputError(f"{option} gives {name} twice; keep one")

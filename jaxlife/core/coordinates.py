@@ -5,6 +5,7 @@ from typing import Any
 
 from jax import Array
 
+from jaxlife.core.frames import Frame, combined
 from jaxlife.core.model import BaseModel, Likelihood, log_prior_kernel, support
 from jaxlife.core.ranges import Params, Range
 from jaxlife.numerics.arrays import as_float, xp
@@ -18,6 +19,8 @@ class Coordinates(Record):
     names: tuple[str, ...] = static()
     axes: tuple[Range, ...]
     fixed: dict[str, Any]
+    # Regression coefficients are measured in a frame of their own, whose Jacobian is constant.
+    frame: Frame | None = None
 
     @classmethod
     def of(
@@ -31,9 +34,9 @@ class Coordinates(Record):
         """Coordinates over all that the data allow, and if `bounded` over the support of the prior alone."""
         names, limits = model.free if names is None else names, likelihood.limits
         whole = lambda name: support(model, name) if bounded else model.source.ranges[name]
-        return cls(
-            names, tuple(whole(name).within(*limits.get(name, (None, None))) for name in names), model.fixed
-        )
+        axes = tuple(whole(name).within(*limits.get(name, (None, None))) for name in names)
+        movable = [name for name, axis in zip(names, axes, strict=True) if axis.linear]
+        return cls(names, axes, model.fixed, Frame.of(likelihood.effects, movable))
 
     @property
     def linear(self) -> tuple[bool, ...]:
@@ -42,9 +45,12 @@ class Coordinates(Record):
 
     def params(self, x: Point) -> dict[str, Array]:
         free = {name: axis.value(entry) for name, axis, entry in zip(self.names, self.axes, x, strict=True)}
-        return {**{name: as_float(value) for name, value in self.fixed.items()}, **free}
+        params = {**{name: as_float(value) for name, value in self.fixed.items()}, **free}
+        return params if self.frame is None else self.frame.apply(self.frame.back, params)
 
     def position(self, params: Params) -> Array:
+        if self.frame is not None:
+            params = self.frame.apply(self.frame.forward, {**params, **self.fixed})
         return xp.array(
             [axis.position(params[name]) for name, axis in zip(self.names, self.axes, strict=True)]
         )
@@ -62,13 +68,17 @@ class Steps(Record):
     names: tuple[str, ...] = static()
     centre: dict[str, Any]
     units: tuple[Any, ...]
+    # How regression coefficients move together in one step: a column to each.
+    slopes: Array | None = None
 
     @classmethod
-    def natural(cls, model: BaseModel, centre: Params) -> "Steps":
-        ranges = model.source.ranges
-        return cls(model.free, dict(centre), tuple(ranges[name].unit(centre[name]) for name in model.free))
+    def natural(cls, model: BaseModel, centre: Params, likelihood: Likelihood | None = None) -> "Steps":
+        ranges, frame = model.source.ranges, likelihood and Frame.of(likelihood.effects, model.free)
+        units = tuple(ranges[name].unit(centre[name]) for name in model.free)
+        return cls(model.free, dict(centre), units, frame.slopes(model.free) if frame else None)
 
     def params(self, x: Point) -> dict[str, Array]:
+        x = x if self.slopes is None else combined(self.slopes, tuple(x))
         moves = zip(self.names, x, self.units, strict=True)
         return {**self.centre, **{name: self.centre[name] + step * unit for name, step, unit in moves}}
 

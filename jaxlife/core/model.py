@@ -73,6 +73,19 @@ class Source(Parametric):
             "lifetime distribution", wanted_by, "give the target as a function of the parameters"
         )
 
+    def group(self, level: str, params: Params) -> tuple[Form, Params]:
+        """The lifetime distribution of one group: its family's formulas, and their parameters."""
+        raise InputError("stress_strength compares two groups; give --by COLUMN (by= in Python or a study)")
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether a parameter says when a group's lifetimes start."""
+        return False
+
+    def check_spacings(self) -> None:
+        """Refuse the product of spacings, if the data have none."""
+        self.lifetime("spacings")
+
     def spaced(self, data: Any) -> Any:
         """The data whose likelihood is the product of spacings."""
         raise self._lacks("lifetime distribution", "spacings", "use mle")
@@ -118,6 +131,24 @@ class Likelihood(Record):
     def limits(self) -> dict[str, tuple[Any, Any]]:
         """The low and high ends that the data put on parameters; None where they put none."""
         return {}
+
+    @property
+    def effects(self) -> dict[str, Array]:
+        """How each regression coefficient moves the predictors, in orthonormal coordinates."""
+        return {}
+
+    def to_order(self, order: int) -> "Likelihood":
+        """A likelihood with the same value and derivatives up to `order`, which may cost less to take."""
+        return self
+
+    @property
+    def is_surveyed(self) -> bool:
+        """Whether a search for further maxima could be worth its cost."""
+        return True
+
+    def irregularity(self, free: tuple[str, ...]) -> str | None:
+        """Outside a trace: what in the data leaves no maximum, if that is known, in a sentence."""
+        return None
 
     @property
     def factor(self) -> Factor | None:

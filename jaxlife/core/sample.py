@@ -208,6 +208,13 @@ def _faults(
 
 def build_sample(lower: Any, upper: Any, count: Any, entry: Any, place: Callable[[int], str]) -> Sample:
     """Check general rows and sort them into kinds. `place` names a row, by index, in an error."""
+    return sorted_rows(lower, upper, count, entry, place)[0]
+
+
+def sorted_rows(
+    lower: Any, upper: Any, count: Any, entry: Any, place: Callable[[int], str]
+) -> tuple[Sample, dict[str, np.ndarray]]:
+    """`build_sample`, and for each kind that is present, which of the given rows it holds."""
     try:
         lower, upper, count, entry = np.broadcast_arrays(*map(_column, (lower, upper, count, entry)))
     except (TypeError, ValueError, OverflowError) as error:
@@ -235,7 +242,6 @@ def build_sample(lower: Any, upper: Any, count: Any, entry: Any, place: Callable
         raise InputError(f"{place(0)}: every unit is censored at time 0, which says nothing about its life")
 
     def rows(chosen: np.ndarray, time: np.ndarray, end: np.ndarray | None = None) -> Rows | None:
-        chosen = chosen & (count > 0)
         if not chosen.any():
             return None
         counts, entries = count[chosen], entry[chosen]
@@ -246,10 +252,7 @@ def build_sample(lower: Any, upper: Any, count: Any, entry: Any, place: Callable
             None if end is None else end[chosen],
         )
 
-    return Sample(
-        rows(failed, lower),
-        rows(right, lower),
-        rows(left, upper),
-        rows(~(failed | right | left), lower, upper),
-        unused or None,
-    )
+    masks = [mask & (count > 0) for mask in (failed, right, left, ~(failed | right | left))]
+    kinds = map(rows, masks, (lower, lower, upper, lower), (None, None, None, upper))
+    chosen = {kind: mask for kind, mask in zip(KINDS, masks, strict=True) if mask.any()}
+    return Sample(*kinds, unused or None), chosen  # type: ignore[call-arg]

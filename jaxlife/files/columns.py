@@ -123,6 +123,14 @@ def named(names: list[str], wanted: str) -> list[int]:
 def assign(names: list[str], options: Options, where: str) -> dict[str, int]:
     """The index of the column that has each role. `where` names the header in an error."""
     chosen = {role: _locate(names, wanted, where) for role, wanted in options.columns.items()}
+    kept = {role: _locate_kept(names, wanted, where) for role, wanted in options.kept.items()}
+    for role, index in kept.items():
+        if (other := next((one for one in chosen if chosen[one] == index), None)) and role != "cause":
+            raise InputError(
+                f"{where}: {quoted(options.kept[role])} cannot be both the {other} and a covariate"
+            )
+    # A column that the model reads is never taken for anything else.
+    names = ["" if index in kept.values() else name for index, name in enumerate(names)]
     if len(set(chosen.values())) < len(chosen):
         raise InputError(
             f"{where}: the options {' and '.join(chosen)} name one column twice; give each its own"
@@ -163,7 +171,7 @@ def assign(names: list[str], options: Options, where: str) -> dict[str, int]:
     if lacks_time and len(rest) == 1 and key(names[rest[0]]) in _VAGUE_TIME_NAMES:
         chosen["time"] = rest[0]
     _check_layout(chosen, stated, names, where)
-    return {role: chosen[role] for role in ROLES if role in chosen}
+    return {role: chosen[role] for role in ROLES if role in chosen} | kept
 
 
 def _closed(chosen: set[str], ignored: frozenset[str]) -> set[str]:
@@ -196,6 +204,14 @@ def _locate(names: list[str], wanted: str, where: str) -> int:
     raise InputError(
         f"{where}: {unknown('column', wanted, (quoted(name)[1:-1] for name in names[:30]))}{hint}"
     )
+
+
+def _locate_kept(names: list[str], wanted: str, where: str) -> int:
+    """As `_locate`, but a name with signs must be exact, since "a/b" or "a (b)" could be a term."""
+    index = _locate(names, wanted, where)
+    if re.search(r"[^\w ]", wanted) and names[index].strip().casefold() != wanted.casefold():
+        raise InputError(f"{where}: {unknown('column', wanted, names[:30])}")
+    return index
 
 
 def _check_layout(chosen: dict[str, int], stated: set[str], names: list[str], where: str) -> None:

@@ -15,7 +15,7 @@ from jaxlife.files.bundled import BUNDLED
 from jaxlife.files.decoding import decode, read_bytes, read_stream, unpacked
 from jaxlife.files.delimited import read_table
 from jaxlife.files.headers import find_header
-from jaxlife.files.layouts import as_sample, with_survivors
+from jaxlife.files.layouts import as_rows, with_survivors
 from jaxlife.files.objects import read_object
 from jaxlife.files.options import ROLES, Options
 from jaxlife.files.pasted import read_list
@@ -85,7 +85,7 @@ def read(
     return read_with_columns(source, failed=failed, n=n, **columns, **form)[0]
 
 
-def _warn(text: str) -> None:
+def warn_caller(text: str) -> None:
     """Issue a warning in the name of the caller of jaxlife."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxlife."):
@@ -94,7 +94,7 @@ def _warn(text: str) -> None:
 
 
 def read_with_columns(
-    source: Any, warn: Callable[[str], None] = _warn, **given: Any
+    source: Any, warn: Callable[[str], None] = warn_caller, **given: Any
 ) -> tuple[Sample, dict[str, Any]]:
     """`read`, and for a result's `attrs`, what each column was taken for. `warn` hears of doubtful ones."""
     options = Options.of(given)
@@ -102,13 +102,13 @@ def read_with_columns(
         options.refuse("a Sample", *ROLES, *_FILE_OPTIONS, "decimal", "failed")
         name, sample, uses = "the sample", source, {}
     else:
-        sheet = _datasheet(source, options)
-        name, sample, uses = sheet.name, as_sample(sheet, options, warn), sheet.uses()
+        sheet = as_datasheet(source, options)
+        name, sample, uses = sheet.name, as_rows(sheet, options, warn)[0], sheet.uses()
     sample = sample if options.n is None else with_survivors(sample, options.n, name)
     return sample, {"columns": uses} if uses else {}
 
 
-def _datasheet(source: Any, options: Options) -> Datasheet:
+def as_datasheet(source: Any, options: Options) -> Datasheet:
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)
         if path == "-":

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.sample import Rows, Sample, build_sample, unit_counts
+from jaxlife.core.sample import Rows, Sample, sorted_rows, unit_counts
 from jaxlife.files.columns import is_last_inspection, key
 from jaxlife.files.leftovers import adopt, doubts
 from jaxlife.files.leftovers.evidence import Survey
@@ -15,18 +15,24 @@ from jaxlife.files.statuses import FAILURE, INTERVAL, LEFT, RIGHT, read_status
 from jaxlife.files.table import Datasheet, quoted
 
 
-def as_sample(sheet: Datasheet, options: Options, warn: Callable[[str], None]) -> Sample:
-    """The sample that a sheet describes. `warn` is told of the columns that may have been lost."""
+def as_rows(
+    sheet: Datasheet, options: Options, warn: Callable[[str], None]
+) -> tuple[Sample, dict[str, np.ndarray]]:
+    """The sample that a sheet describes, and by kind, the row of the sheet that gave each of its rows.
+
+    `warn` is told of the columns that may have been lost.
+    """
     if not sheet.size:
         raise InputError(f"{sheet.name} has no rows of data")
     survey = Survey(sheet, options)
     adopt(survey)
-    numbers = read_numbers(sheet, [role for role in sheet.roles if role not in STATUS_ROLES], options.decimal)
+    numeric = [role for role in sheet.roles if role not in (*STATUS_ROLES, *options.kept)]
+    numbers = read_numbers(sheet, numeric, options.decimal)
     for role, (values, side) in numbers.items():
         if role != "time":
-            _refuse_first(sheet, side != 0, f"{role} has a mark of censoring, which only a time can have")
+            refuse_first(sheet, side != 0, f"{role} has a mark of censoring, which only a time can have")
         if role in ("time", "count", "removed"):
-            _refuse_first(sheet, np.isnan(values), f"{role} is missing; fill it in, or delete the row")
+            refuse_first(sheet, np.isnan(values), f"{role} is missing; fill it in, or delete the row")
     lower, upper = (_from_times if "time" in numbers else _from_ends)(sheet, numbers, options)
 
     raised = list(doubts(survey, lower, upper))
@@ -43,7 +49,7 @@ def as_sample(sheet: Datasheet, options: Options, warn: Callable[[str], None]) -
     if "removed" in numbers:
         removed = numbers["removed"].values
         whole = np.isfinite(removed) & (removed >= 0) & (removed == np.round(removed))
-        _refuse_first(sheet, ~whole, "removed must be a whole number of units, zero or more")
+        refuse_first(sheet, ~whole, "removed must be a whole number of units, zero or more")
         last = np.where(np.isfinite(upper), upper, lower)
         withdrawn = np.stack([last, np.full(sheet.size, np.inf), removed, rows[3]])
         # A row in which none failed may stand at time 0, where no failure can.
@@ -51,10 +57,12 @@ def as_sample(sheet: Datasheet, options: Options, warn: Callable[[str], None]) -
         rows, index = np.hstack([rows, withdrawn[:, removed > 0]]), np.append(index, index[removed > 0])
     if not rows[2].any():
         raise InputError(f"{sheet.name} has no units: every count is 0")
-    sample = build_sample(rows[0], rows[1], rows[2], rows[3], place=lambda row: sheet.place(int(index[row])))
+    sample, chosen = sorted_rows(
+        rows[0], rows[1], rows[2], rows[3], place=lambda row: sheet.place(int(index[row]))
+    )
     for doubt in raised:
         warn(f"{sheet.name}: {doubt.text}")
-    return sample
+    return sample, {kind: index[mask] for kind, mask in chosen.items()}
 
 
 def with_survivors(sample: Sample, n: int, name: str) -> Sample:
@@ -78,7 +86,7 @@ def _kinds(sheet: Datasheet, options: Options) -> np.ndarray | None:
     statuses = [read_status(sheet, role, options) for role in STATUS_ROLES if role in sheet.roles]
     if len(statuses) > 1:
         fault = f"{_names(sheet, *STATUS_ROLES)} disagree; choose one, as in {option(censored='none')}"
-        _refuse_first(sheet, statuses[0] != statuses[1], fault)
+        refuse_first(sheet, statuses[0] != statuses[1], fault)
     return statuses[0] if statuses else None
 
 
@@ -91,17 +99,17 @@ def _from_times(
     if kinds is None:
         kinds = np.where(side > 0, RIGHT, FAILURE)
     censored = kinds == RIGHT
-    _refuse_first(sheet, (side != 0) & (censored != (side > 0)), "the time's mark contradicts its status")
+    refuse_first(sheet, (side != 0) & (censored != (side > 0)), "the time's mark contradicts its status")
     if "lower" in numbers:
         lower = numbers["lower"].values
         fault = f"{_names(sheet, 'lower')} is later than the time; correct it, or give {option(lower='none')}"
-        _refuse_first(sheet, lower > time, fault)
+        refuse_first(sheet, lower > time, fault)
     else:
         lower = time
         fault = f"{_names(sheet, *STATUS_ROLES)} tells of an interval; give {option(lower='COLUMN')}"
-        _refuse_first(sheet, kinds == INTERVAL, f"{fault} for its start")
+        refuse_first(sheet, kinds == INTERVAL, f"{fault} for its start")
     lower = np.select([censored, (side < 0) | (kinds == LEFT)], [time, 0.0], lower)
-    _refuse_first(sheet, np.isnan(lower), _no_lower(sheet))
+    refuse_first(sheet, np.isnan(lower), _no_lower(sheet))
     return lower, np.where(censored, np.inf, time)
 
 
@@ -124,20 +132,20 @@ def _from_ends(
         fault = (
             f"{status} says that the unit did not fail, but it has two ends; {_two_readings(first, second)}"
         )
-        _refuse_first(sheet, (kinds == RIGHT) & spans, f"{fault}, or pass it over with {_none(sheet)}")
+        refuse_first(sheet, (kinds == RIGHT) & spans, f"{fault}, or pass it over with {_none(sheet)}")
         unbounded = (kinds == FAILURE) & ~np.isfinite(upper)
         mismatch = (
             unbounded | ((kinds == LEFT) & spans & (lower > 0)) | ((kinds == INTERVAL) & (lower == upper))
         )
         fault = f"{status} contradicts the ends; correct the row, or give {_none(sheet)}"
-        _refuse_first(sheet, mismatch, fault)
+        refuse_first(sheet, mismatch, fault)
         end = np.where(np.isfinite(upper), upper, lower)
         lower = np.select([kinds == LEFT, (kinds == RIGHT) & np.isnan(lower)], [0.0, end], lower)
         upper = np.select([kinds == RIGHT, kinds == LEFT], [np.inf, end], upper)
     if not key(first).startswith("lower") and not is_last_inspection(first):
         # R, Minitab, JMP and SAS leave an open end missing on either side.
         lower = np.where(np.isnan(lower) & np.isfinite(upper), 0.0, lower)
-    _refuse_first(sheet, np.isnan(lower), _no_lower(sheet))
+    refuse_first(sheet, np.isnan(lower), _no_lower(sheet))
     return lower, np.where(np.isnan(upper), np.inf, upper)
 
 
@@ -160,6 +168,6 @@ def _names(sheet: Datasheet, *roles: str) -> str:
     return " and ".join(quoted(sheet.label(sheet.roles[role])) for role in roles if role in sheet.roles)
 
 
-def _refuse_first(sheet: Datasheet, faulty: np.ndarray, fault: str) -> None:
+def refuse_first(sheet: Datasheet, faulty: np.ndarray, fault: str) -> None:
     if faulty.any():
         raise InputError(f"{sheet.place(int(faulty.argmax()))}: {fault}")

@@ -53,9 +53,11 @@ class Options:
     encoding: str | None
     sheet: str | None
     skip: int
+    # The columns that a model reads, by roles of its own, such as "group" and "covariate volts".
+    kept: dict[str, str] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: dict[str, Any]) -> "Options":
+    def of(cls, given: dict[str, Any], kept: dict[str, str] | None = None) -> "Options":
         """Check the keyword arguments of `read`. A number may be given as text."""
         text = {name: str(value) for name, value in given.items() if value is not None}
         named = {role: text[role].strip() for role in ROLES if role in text}
@@ -79,6 +81,7 @@ class Options:
             encoding=text.get("encoding"),
             sheet=text.get("sheet"),
             skip=_whole("skip", text.get("skip"), least=0) or 0,
+            kept=kept or {},
         )
 
     def refuse(self, source: str, *names: str) -> None:

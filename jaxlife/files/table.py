@@ -59,7 +59,7 @@ class Datasheet:
 
     def uses(self) -> dict[str, str]:
         """The role of each column, or "passed over". A bare list of times has no columns to tell of."""
-        roles = {index: role for role, index in self.roles.items()}
+        roles = {index: role.partition(" ")[0] for role, index in self.roles.items()}
         uses: dict[str, str] = {}
         for index, name in enumerate(self.names if self.names != [""] else []):
             if name or index in roles or any(cell != "" for cell in self.cells(index)):

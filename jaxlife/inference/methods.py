@@ -85,7 +85,7 @@ def _spacings(c: Context) -> Any:
 
 
 def _check_spacings(model: BaseModel, _: Any) -> None:
-    model.source.lifetime("spacings")
+    model.source.check_spacings()
 
 
 def _lindley(c: Context) -> Any:

@@ -10,9 +10,10 @@ from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.model import Source
 from jaxlife.core.spelling import parse
 from jaxlife.families.family import Family
+from jaxlife.models.terms import competing
 
 # What may stand before a bracket. Each takes families and lists of numbers, and gives a family or a source.
-MAKERS: dict[str, Callable[..., Family | Source]] = {**families.COMBINATORS}
+MAKERS: dict[str, Callable[..., Family | Source]] = {**families.COMBINATORS, "competing": competing}
 
 # Text in quotation marks, or else an argument such as path/to/file.py:name.
 _REFERENCE = re.compile(r"""("[^"]*"|'[^']*')|(?<=[(,=])([^(),="']*:[^(),="']*)""")

@@ -20,7 +20,7 @@ from jaxlife.numerics.elementary import log
 from jaxlife.numerics.records import static
 
 # ln S(entry) cancels in ln L. Beyond this it takes all but nine digits with it.
-_MAX_ENTRY_HAZARD = 1e7
+MAX_ENTRY_HAZARD = 1e7
 _BLOCKS = 16
 
 
@@ -122,7 +122,7 @@ class SampleLikelihood(Likelihood):
 
     def resolved(self, params: Params, value: Array) -> Array:
         for kind, entry in self.entries.items():
-            small = -self.family.form.log_sf(entry, params) < _MAX_ENTRY_HAZARD
+            small = -self.family.form.log_sf(entry, params) < MAX_ENTRY_HAZARD
             value = jnp.where((small | (self.data.kinds[kind].entry == 0)).all(), value, jnp.nan)
         return value
 

@@ -49,6 +49,8 @@ def as_csv(result: Any) -> str:
     def cell(value: Any) -> Any:
         if isinstance(value, Mapping):
             return "; ".join(f"{name}={_strict(item)}" for name, item in value.items())
+        if isinstance(value, list):
+            return "; ".join(str(cell(item)) for item in value)
         return None if isinstance(value, float) and math.isnan(value) else value
 
     shared = {name: value for name, value in result.attrs.items() if name not in result.columns}

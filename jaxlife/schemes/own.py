@@ -39,6 +39,8 @@ class _Custom(Scheme):
                 draw, key, params, through=lambda key, params: draw(key, family, params), context=family
             )
 
+    _has_ties = True
+
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         drawn = self.procedure(key, family, params)
         if isinstance(drawn, Sample):

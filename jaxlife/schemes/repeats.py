@@ -9,7 +9,7 @@ from jax import Array
 from jaxlife import schemes
 from jaxlife.core.errors import InputError
 from jaxlife.core.ranges import Params
-from jaxlife.core.sample import Rows, Sample, counts_of, partition_edges
+from jaxlife.core.sample import Rows, Sample, counts_of, entries_of, partition_edges
 from jaxlife.families.family import Family
 from jaxlife.numerics.arrays import as_float, is_traced
 from jaxlife.numerics.elementary import log
@@ -33,11 +33,7 @@ def design_of(sample: Sample) -> Scheme:
             "under jit or vmap a bootstrap cannot read the design from the rows; give it scheme="
         )
     rows = sample.to_rows()
-    n = int(rows["count"].sum())
-    if n > MAX_UNITS:
-        raise InputError(
-            f"a bootstrap can repeat a test of {MAX_UNITS:,} units, not {n:,}; use a profile interval"
-        )
+    n = check_repeatable(rows["count"].sum())
     # A unit to each row, in an order that depends on the data alone.
     order = np.lexsort([rows[name] for name in ("entry", "upper", "lower")])
     lower, upper, entry = (
@@ -56,6 +52,30 @@ def design_of(sample: Sample) -> Scheme:
     if (failed | (left & (upper == times[0])) | (right & (lower == times[-1]))).all():
         return schemes.doubly_type2(n, int(left.sum()) + 1, n - int(right.sum()))
     return _Censored.of(upper, left, entry, -1) if (failed | left).all() else _Cases(n, sample)
+
+
+def check_repeatable(units: Any) -> int:
+    if (n := int(units)) > MAX_UNITS:
+        raise InputError(
+            f"a bootstrap can repeat a test of {MAX_UNITS:,} units, not {n:,}; use a profile interval"
+        )
+    return n
+
+
+def unit_by_unit(sample: Sample) -> Scheme:
+    """A scheme in which every unit keeps its place among the rows, so that it can keep its covariates."""
+    kinds = sample.kinds
+    counts = np.concatenate([counts_of(rows) for rows in kinds.values()]).astype(int)
+    each = lambda read: np.repeat(np.concatenate([read(kind, rows) for kind, rows in kinds.items()]), counts)
+    time, entry = each(lambda _, rows: rows.time), each(lambda _, rows: entries_of(rows))
+    censored = each(lambda kind, rows: np.full(len(rows.time), kind != "failures"))
+    if set(kinds) <= {"failures", "right"}:
+        return _Censored.of(time, censored, entry, 1)
+    if set(kinds) <= {"left", "right"} and not entry.any():
+        return _Inspected(len(time), time)
+    if set(kinds) == {"failures", "left"} and not entry.any():
+        return _Censored.of(time, censored, entry, -1)
+    return _Cases(len(time), sample)
 
 
 def _right_censored(times: np.ndarray, censored: np.ndarray) -> Scheme | None:
@@ -132,6 +152,8 @@ class _Censored(Scheme):
         others = {"right" if self.side > 0 else "left": Rows(time, as_float(~failed), self.entry)}
         return Sample(failures=Rows(time, as_float(failed), self.entry), **others)
 
+    _draw_each = _draw
+
 
 class _Inspected(Scheme):
     """Current-status data: each unit is looked at once, at its own time."""
@@ -145,6 +167,8 @@ class _Inspected(Scheme):
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         failed = lifetimes(uniforms(key, self.n), family, params) <= self.time
         return Sample(right=Rows(self.time, as_float(~failed)), left=Rows(self.time, as_float(failed)))
+
+    _draw_each = _draw
 
 
 class _Cases(Scheme):

@@ -33,6 +33,8 @@ class Scheme(Record):
     """
 
     _name: ClassVar[str]
+    # Whether a row of exact failures may hold several units.
+    _has_ties: ClassVar[bool] = False
     n: int = static()
 
     def draw(self, key: Array, family: Family, params: Params) -> Sample:
@@ -64,6 +66,13 @@ class Scheme(Record):
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         raise NotImplementedError
+
+    def _draw_each(self, key: Array, family: Family, params: Params) -> Sample:
+        """The outcome when each unit has parameters of its own. Every kind has a row for each unit."""
+        raise InputError(
+            f"{self._name} needs units that are alike, so their covariates cannot be drawn; give it fixed "
+            "levels, or use complete, type1, type2 or random_censoring"
+        )
 
     def __repr__(self) -> str:
         return self.label

@@ -11,8 +11,9 @@ from jaxlife.core.sample import Rows, Sample
 from jaxlife.core.spelling import number
 from jaxlife.families.family import Family
 from jaxlife.numerics.arrays import as_float, is_traced
+from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
-from jaxlife.schemes.lifetimes import first_failures, one_row
+from jaxlife.schemes.lifetimes import first_failures, lifetimes, one_row
 from jaxlife.schemes.scheme import Scheme, rank, unit_count
 
 
@@ -21,6 +22,12 @@ def stopped(times: Array, stop: Array, n: int) -> Sample:
     seen = as_float(times <= stop)
     # An unseen lifetime may lie so far out that its zero count would multiply an infinite derivative.
     return Sample(failures=Rows(jnp.minimum(times, stop), seen), right=one_row(stop, n - seen.sum()))
+
+
+def each_stopped(times: Array, stop: Array) -> Sample:
+    """A test that ends at `stop`, with a row for each unit."""
+    seen, times = as_float(times <= stop), jnp.minimum(times, stop)
+    return Sample(failures=Rows(times, seen), right=Rows(times, 1 - seen))
 
 
 def _between_ranks(key: Array, n: int, first: int, last: int, family: Family, params: Params) -> Sample:
@@ -38,6 +45,10 @@ class _Type2(Scheme):
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return _between_ranks(key, self.n, 1, self.r, family, params)
+
+    def _draw_each(self, key: Array, family: Family, params: Params) -> Sample:
+        times = lifetimes(uniforms(key, self.n), family, params)
+        return each_stopped(times, jnp.sort(times)[self.r - 1])
 
 
 def type2(n: int, r: int) -> Scheme:

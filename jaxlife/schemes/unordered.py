@@ -16,7 +16,7 @@ from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
 from jaxlife.schemes.lifetimes import lifetimes, representable, times_at
 from jaxlife.schemes.scheme import Scheme, unit_count
-from jaxlife.schemes.stopping import stopped
+from jaxlife.schemes.stopping import each_stopped, stopped
 
 
 class Complete(Scheme):
@@ -24,6 +24,8 @@ class Complete(Scheme):
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return Sample(failures=Rows(lifetimes(uniforms(key, self.n), family, params)))
+
+    _draw_each = _draw
 
 
 def complete(n: int) -> Scheme:
@@ -41,6 +43,9 @@ class _Type1(Scheme):
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return stopped(lifetimes(uniforms(key, self.n), family, params), self.time, self.n)
+
+    def _draw_each(self, key: Array, family: Family, params: Params) -> Sample:
+        return each_stopped(lifetimes(uniforms(key, self.n), family, params), self.time)
 
 
 def type1(n: int, time: float) -> Scheme:
@@ -71,6 +76,8 @@ class _RandomCensoring(Scheme):
             censor = representable(-log(v) / self.value if self.setting == "rate" else v * self.value)
             time, failed = jnp.minimum(life, censor), life <= censor
         return Sample(failures=Rows(time, as_float(failed)), right=Rows(time, as_float(~failed)))
+
+    _draw_each = _draw
 
 
 def random_censoring(

@@ -39,12 +39,13 @@ class Lindley(Posterior):
 
     _method = "lindley"
     _fit: Optimum
+    _steps: Steps
     _sigma: Array
     _shift: Array
 
     @hosted
     def _real_mean(self, target: Target) -> Estimate:
-        u, u_i, u_ij = Steps.natural(self.model, self._fit.params).derivatives(target, 2)
+        u, u_i, u_ij = self._steps.derivatives(target, 2)
         return Estimate.of(u + times(u_i, self._shift) + inner(u_ij, self._sigma) / 2, self.status)
 
     _mean = _real_mean
@@ -52,7 +53,7 @@ class Lindley(Posterior):
     @hosted
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:
         # The same formula for u = exp(v), divided through by u, which may overflow.
-        v, v_i, v_ij = Steps.natural(self.model, self._fit.params).derivatives(Tilt.shared(target, moment), 2)
+        v, v_i, v_ij = self._steps.derivatives(Tilt.shared(target, moment), 2)
         correction = times(v_i, self._shift) + inner(v_ij + v_i * v_i[:, None], self._sigma) / 2
         return Estimate.of(v + log1p(correction), self.status)
 
@@ -60,12 +61,19 @@ class Lindley(Posterior):
 @hosted
 def expand_about(model: BaseModel, sample: Any, fit: Optimum) -> Lindley:
     # In steps of each parameter's own size the formula is unchanged, and no derivative overflows.
-    steps = Steps.natural(model, fit.params)
-    _, _, l_ij, l_ijk = steps.derivatives(bind(model, sample), 3)
+    likelihood = bind(model, sample)
+    steps = Steps.natural(model, fit.params, likelihood)
+    _, _, l_ij, l_ijk = steps.derivatives(likelihood.to_order(3), 3)
     rho, rho_i = steps.derivatives(LogPrior(model), 1)
     sigma = square(inverse_root(-l_ij))
     shift = times(sigma, rho_i + inner(l_ijk, sigma) / 2)
     allowed = in_support(model, fit.params) & xp.isfinite(rho)
     return Lindley(
-        model, sample, fit.status | fit._irregular | Status.when(~allowed, "invalid"), fit, sigma, shift
+        model,
+        sample,
+        fit.status | fit._irregular | Status.when(~allowed, "invalid"),
+        fit,
+        steps,
+        sigma,
+        shift,
     )

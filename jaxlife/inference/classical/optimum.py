@@ -99,6 +99,8 @@ def _with_error(
 def fit_warning(fit: Optimum) -> str | None:
     """Why one fit has no estimate, or that the boundary beats it, in a sentence."""
     criterion = "product of spacings" if fit._spaced else "likelihood"
+    if not fit.status.has_value and (cause := bind(fit.model, fit.sample).irregularity(fit.model.free)):
+        return cause
     if fit.status == "boundary":
         if bind(fit.model, fit.sample).runs_off()[0]:
             return f"no unit failed, so the {criterion} has no maximum; use Bayes with a proper prior"

@@ -47,9 +47,8 @@ def maximise(model: BaseModel, data: Any, search: str = "auto", *, covariance: b
 
 def _maximise(model: BaseModel, likelihood: Likelihood, search: str, covariance: bool) -> Optimum:
     always = search == "wide" or len(model.free) > 2 or not likelihood.has_guess
-    fit, objective, best = _search(
-        model, likelihood, None if search == "quick" else always, covariance=covariance
-    )
+    once = search == "quick" or not likelihood.is_surveyed
+    fit, objective, best = _search(model, likelihood, None if once else always, covariance=covariance)
 
     def again() -> Optimum:
         found = second_try(objective, best, linear=objective.coordinates.linear)
@@ -108,7 +107,7 @@ class _Objective(Record):
     def __call__(self, x: Point) -> Array:
         params = self.coordinates.params(x)
         if not (factor := self.profiled):
-            return self.likelihood.resolved(params, self.likelihood(params))
+            return self.likelihood.resolved(params, self.likelihood.to_order(2)(params))
         weight, exposure, remainder = self.likelihood.gamma_kernel({**params, factor.parameter: 1.0})
         params[factor.parameter] = exposure / weight if factor.inverse else weight / exposure
         return self.likelihood.resolved(params, weight * (log(weight) - log(exposure) - 1.0) + remainder)
@@ -186,6 +185,8 @@ def _conclude(
         if hessian is None:
             hessian = derivatives(_Objective(objective.likelihood, coordinates), x, 2)[2]
         spread = xp.exp(xp.array(coordinates.log_slopes(x)))[:, None] * inverse_root(-hessian)
+        if coordinates.frame is not None:
+            spread = coordinates.frame.slopes(coordinates.names) @ spread
         if searched is not model:
             spread = _restated_spread(model, at, spread)
     kept = lambda value: xp.where(status.has_value, value, np.nan)

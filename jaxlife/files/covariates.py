@@ -1,0 +1,157 @@
+"""The columns that name each row's group, covariates and cause."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxlife.core.errors import InputError, unknown
+from jaxlife.core.sample import Sample
+from jaxlife.files.columns import spelled
+from jaxlife.files.data import as_datasheet, warn_caller
+from jaxlife.files.layouts import as_rows, refuse_first, with_survivors
+from jaxlife.files.numerals import MISSING, as_texts, is_number, read_numbers
+from jaxlife.files.options import STATUS_ROLES, Options, option
+from jaxlife.files.table import Datasheet, quoted
+from jaxlife.models.formulas import as_number
+from jaxlife.models.groups import Group
+from jaxlife.models.structure import Levels, Structure
+
+# "none" is a common level, as of a treatment.
+_BLANK = frozenset(MISSING) - {"none"} | {"#n/a", "?"}
+_MASKED = frozenset(MISSING) | {"?", "masked", "unknown"}
+
+
+def read_groups(
+    source: Any, structure: Structure, warn: Callable[[str], None] = warn_caller, **given: Any
+) -> tuple[Structure, tuple[Group, ...], dict[str, Any]]:
+    """The structure with the data's levels, the data by group, and what each column was taken for."""
+    kept = {f"covariate {name}": name for name in structure.columns}
+    kept |= {"group": structure.by} if structure.by else {}
+    kept |= {"cause": "cause"} if structure.causes else {}
+    options = Options.of(given, kept)
+    if isinstance(source, Sample) and kept:
+        raise InputError(
+            f"a Sample has no column {quoted(next(iter(kept.values())))}; give the file or the table"
+        )
+    if isinstance(source, Sample):
+        return structure.with_levels((), {}), (Group(source, {}, {}),), {}
+    sheet = as_datasheet(source, options)
+    if lacking := [name for role, name in kept.items() if role not in sheet.roles]:
+        raise InputError(
+            f"{sheet.name} is a plain list of times, with no column {quoted(lacking[0])}; add a header"
+        )
+    sample, lines = as_rows(sheet, options, warn)
+    used = np.concatenate(list(lines.values()))
+
+    levels, values = {}, {}
+    for name in structure.columns:
+        role = f"covariate {name}"
+        if _holds_numbers(sheet, role):
+            values[name] = _numbers(sheet, role, options)
+        else:
+            levels[name], values[name] = _levels(sheet, role, used, numeric=False)
+    groups, members = _levels(sheet, "group", used, numeric=True) if structure.by else ((), None)
+    structure = structure.with_levels(groups, levels)
+    for variable in {
+        one: None for design in structure.designs.values() for term in design.values() for one in term
+    }:
+        with np.errstate(all="ignore"):
+            faulty = ~np.isfinite(variable(values[variable.column]))
+        refuse_first(sheet, faulty, f"{variable} has no finite value; correct the row, or change the term")
+
+    table = np.array(list(values.values()))
+    covariates: Any = {kind: table[:, rows] for kind, rows in lines.items()} if values else {}
+    whole = Group(sample, covariates, *_causes(sheet, options, structure, sample, lines))
+    if options.n is not None:
+        if structure.by or values:
+            raise InputError(
+                "n does not say what groups or covariates the unlisted units had; give them rows"
+            )
+        whole = whole.replace(sample=with_survivors(sample, options.n, sheet.name))
+    if members is None:
+        return structure, (whole,), {"columns": sheet.uses()}
+    first, *rest = (whole.where(members[used] == place) for place in range(len(groups)))
+    first = first.replace(sample=first.sample.replace(unused=sample.unused))
+    return structure, (first, *rest), {"columns": sheet.uses()}
+
+
+def _holds_numbers(sheet: Datasheet, role: str) -> bool:
+    """Whether most cells are numbers, so that a slip in one is an error and not a level."""
+    cells = sheet.column(role).cells
+    if not isinstance(cells, list):
+        return True
+    some = [cell for cell in cells[:: len(cells) // 200 + 1] if cell.lower() not in _BLANK]
+    return 2 * sum(map(is_number, some)) > len(some)
+
+
+def _numbers(sheet: Datasheet, role: str, options: Options) -> np.ndarray:
+    (values, side), name = read_numbers(sheet, [role], options.decimal)[role], sheet.column(role).name
+    refuse_first(sheet, np.isnan(values), f"{name} is missing; fill it in, or delete the row")
+    refuse_first(sheet, side != 0, f"{name} has a mark of censoring, which only a time can have")
+    return values
+
+
+def _distinct(sheet: Datasheet, role: str) -> tuple[list[str], np.ndarray]:
+    """The different cells of a column, and each row's place among them."""
+    places: dict[str, int] = {}
+    which = [places.setdefault(cell, len(places)) for cell in as_texts(sheet.column(role))]
+    return list(places), np.array(which)
+
+
+def _levels(sheet: Datasheet, role: str, used: np.ndarray, numeric: bool) -> tuple[Levels, np.ndarray]:
+    """The levels that hold units, in order, and each row's place among them."""
+    (cells, which), name = _distinct(sheet, role), sheet.column(role).name
+    blank = np.array([cell.lower() in _BLANK for cell in cells])
+    refuse_first(sheet, blank[which], f"{name} is missing; fill it in, or delete the row")
+    numbers: list[Any] = list(map(as_number, cells))
+    # 20 and 20.0 are one level. Whole numbers stay as written, since a float may not hold a long one.
+    if numeric := numeric and None not in numbers:
+        cells = [
+            cell if cell.isdecimal() else f"{one:.15g}" for cell, one in zip(cells, numbers, strict=True)
+        ]
+    levels = tuple(sorted({cells[place] for place in np.unique(which[used])}, key=float if numeric else str))
+    places = {level: place for place, level in enumerate(levels)}
+    return levels, np.array([places.get(cell, -1) for cell in cells], float)[which]
+
+
+def _causes(
+    sheet: Datasheet, options: Options, structure: Structure, sample: Sample, lines: dict[str, np.ndarray]
+) -> tuple[dict[str, Any], bool]:
+    """The units of each cause by kind of row, and whether the cause of some exact failure is masked."""
+    if structure.causes is None:
+        return {}, False
+    names, (cells, which) = structure.causes.names, _distinct(sheet, "cause")
+    alike = {spelled(name): place for place, name in enumerate(names)}
+    masked, stray = -1, -2
+    codes = np.array(
+        [
+            names.index(cell)
+            if cell in names
+            else alike.get(spelled(cell), masked if cell.lower() in _MASKED else stray)
+            for cell in cells
+        ]
+    )[which]
+    failed = np.zeros(sheet.size, bool)
+    for kind in lines.keys() - {"right"}:
+        failed[lines[kind]] = True
+    silent = "time" in sheet.roles and "right" not in lines and sheet.roles.keys().isdisjoint(STATUS_ROLES)
+    censors = f"if such units were censored, give {option(event='cause', failed=','.join(names))}"
+    if (faulty := failed & (codes == stray)).any():
+        fault = str(unknown("cause", quoted(cells[which[faulty.argmax()]])[1:-1], names))
+        refuse_first(sheet, faulty, f"{fault}; {censors}" if silent else fault)
+    if silent and options.ignored.isdisjoint(STATUS_ROLES):
+        fault = (
+            f"there is no cause and no status; {censors}, or {option(event='none')} if their cause is masked"
+        )
+        refuse_first(sheet, failed & (codes == masked), fault)
+    working = np.isin(np.arange(sheet.size), lines.get("right", [])) & ~failed
+    if "removed" not in sheet.roles:
+        refuse_first(sheet, working & (codes >= 0), "a unit that did not fail has a cause; correct the row")
+    counts = {
+        kind: (codes[lines[kind]] == np.arange(len(names))[:, None])
+        * (1.0 if rows.count is None else rows.count)
+        for kind, rows in sample.kinds.items()
+        if kind == "failures" or (kind != "right" and (codes[lines[kind]] >= 0).any())
+    }
+    return counts, "failures" in lines and bool((codes[lines["failures"]] < 0).any())

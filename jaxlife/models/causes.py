@@ -1,0 +1,143 @@
+"""Independent causes of failure, of which a unit meets the first."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxlife.core.errors import InputError
+from jaxlife.core.lifetime import Time
+from jaxlife.core.ranges import Params
+from jaxlife.families.family import Family, made_by, split_ranges
+from jaxlife.families.forms import complete_form
+from jaxlife.numerics.elementary import log, log1mexp, log_minus_log
+from jaxlife.numerics.roots import invert
+
+# The tanh-sinh rule on the probability scale, out to 1e-14 in each tail.
+_NODES = np.arange(-24, 25)[:, None] / 8
+_LOG_P, _LOG_Q = (-np.logaddexp(0, sign * np.pi * np.sinh(_NODES)) for sign in (-1, 1))
+_WEIGHTS = np.exp(_LOG_P + _LOG_Q) * np.cosh(_NODES)
+_LONGEST = 1e300
+
+
+@dataclass(frozen=True)
+class Causes:
+    """A family for each cause. The `shared` parameters are common to all that have them."""
+
+    names: tuple[str, ...]
+    families: tuple[Family, ...]
+    shared: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, family in zip(self.names, self.families, strict=True):
+            if (
+                any(isinstance(end, str) for end in family.support)
+                or family.support != self.families[0].support
+            ):
+                raise InputError(
+                    f"competing: every cause must have the same fixed range of times, and {name}, which is "
+                    f"{family.name}, has not; choose another family for it"
+                )
+        for name in self.shared:
+            ranges = [family.ranges[name] for family in self.families if name in family.parameters]
+            if len(set(ranges)) > 1:
+                raise InputError(f"share: {name} has a different range in each cause, so it cannot be shared")
+
+    def naming(self, cause: int) -> dict[str, str]:
+        """What the system calls each parameter of one cause."""
+        own = self.families[cause].parameters
+        return {name: name if name in self.shared else f"{self.names[cause]}.{name}" for name in own}
+
+    def own(self, cause: int, params: Params) -> dict[str, Any]:
+        return {name: params[outer] for name, outer in self.naming(cause).items()}
+
+    def each(self, curve: str, *arguments: Any) -> list[Array]:
+        """One of the causes' curves. The last argument holds the system's parameters."""
+        *given, params = arguments
+        return [
+            getattr(family.form, curve)(*given, self.own(cause, params))
+            for cause, family in enumerate(self.families)
+        ]
+
+    @property
+    def system(self) -> Family:
+        """The law of the first failure: its hazard is the sum of the causes' hazards."""
+        return _system(self)
+
+    def shares(self, time: Time, params: Params) -> list[Array]:
+        """The probability of each cause, given a failure at `time`."""
+        hazards = self.each("log_hazard", time, params)
+        total = functools.reduce(jnp.logaddexp, hazards)
+        return [jnp.exp(hazard - total) for hazard in hazards]
+
+    def shares_between(self, lower: Time | None, upper: Time, params: Params) -> list[Array]:
+        """The probability of each cause, given a failure after `lower` (None for 0) and by `upper`.
+
+        It is the mean of `shares` over the interval. The nodes are quantiles that stay put under
+        differentiation, while their weights follow the density.
+        """
+        form = self.system.form
+        params = {name: value[..., None, :] if jnp.ndim(value) else value for name, value in params.items()}
+        held = lax.stop_gradient(params)
+        log_sf, log_cdf = (
+            (0.0, -np.inf) if lower is None else (form.log_sf(lower, held), form.log_cdf(lower, held))
+        )
+        log_p = jnp.logaddexp(_LOG_Q + log_cdf, _LOG_P + form.log_cdf(upper, held))
+        log_q = jnp.logaddexp(_LOG_Q + log_sf, _LOG_P + form.log_sf(upper, held))
+        first = 1 / _LONGEST if lower is None else lower.value
+        nodes = Time.of(jnp.clip(lax.stop_gradient(form.quantile(log_p, log_q, held)), first, upper.value))
+        density = form.log_pdf(nodes, params)
+        weights = _WEIGHTS * jnp.exp(density - lax.stop_gradient(density))
+        return [(weights * share).sum(-2) / weights.sum(-2) for share in self.shares(nodes, params)]
+
+
+@functools.lru_cache(maxsize=256)
+def _system(causes: Causes) -> Family:
+    families, support = causes.families, causes.families[0].support
+    ranges = {
+        outer: family.ranges[name]
+        for cause, family in enumerate(families)
+        for name, outer in causes.naming(cause).items()
+    }
+    log_sf: Callable[..., Any] = lambda t, params: sum(causes.each("log_sf", t, params))
+
+    def quantile(log_p: Array, log_q: Array, params: Params) -> Array:
+        times = support.at(params)
+
+        def log_cumulative_hazard(x: Array) -> Array:
+            t = Time(jnp.exp(x), x) if times.is_open else Time.of(times.value(x))
+            return log(-log_sf(t, params))
+
+        # The system fails before any one cause alone would. Where some units never fail there may be no end.
+        alone = functools.reduce(jnp.fmin, causes.each("quantile", log_p, log_q, params))
+        never = (alone == np.inf) & (log_sf(Time.of(np.array([_LONGEST])), params) > log_q)
+        start = lax.stop_gradient(jnp.where(alone < np.inf, times.straightened(alone), 0.0))
+        found = times.value(invert(log_cumulative_hazard, log_minus_log(log_q, log_p), start))
+        return jnp.where(never.reshape(alone.shape), np.inf, found)
+
+    spelled = (f"{name}={one.name}" for name, one in zip(causes.names, families, strict=True))
+    system = Family(
+        f"competing({', '.join(spelled)})",
+        tuple(ranges),
+        complete_form(
+            log_sf=log_sf,
+            log_cdf=lambda t, params: log1mexp(log_sf(t, params)),
+            log_hazard=lambda t, params: functools.reduce(
+                jnp.logaddexp, causes.each("log_hazard", t, params)
+            ),
+            quantile=quantile,
+        ),
+        support=support,
+        own=tuple(dict.fromkeys(own for family in families for own in family.own)),
+        costly_tails=any(family.costly_tails for family in families),
+        **split_ranges(ranges),
+    )
+    return made_by(system, _same_system, causes)
+
+
+def _same_system(causes: Causes) -> Family:
+    return _system(causes)

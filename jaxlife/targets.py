@@ -6,11 +6,10 @@ from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.lifetime import Time
+from jaxlife.core.lifetime import Time, log_mean_of
 from jaxlife.core.model import BaseModel, Source
 from jaxlife.core.moments import Moment
 from jaxlife.core.pointwise import of_parameters
@@ -64,8 +63,8 @@ class Target(Record):
             return self.replace(rule=_OfParameters(own), source=source)
         if isinstance(self.rule, StressStrength):
             self.rule.check(source)
-        else:
-            source.lifetime(f"the target {self}")
+        elif source.lifetime(f"the target {self}").endless and self.rule is _quantile:
+            return self.replace(source=source, continuous=False, may_be_infinite=True)
         return self.replace(source=source)
 
     def raw(self, params: Params) -> Array:
@@ -91,6 +90,12 @@ class Target(Record):
     @property
     def is_parameter(self) -> bool:
         return isinstance(self.rule, _Parameter)
+
+    @property
+    def needs_failures(self) -> bool:
+        """Whether it may be infinite because a share of the units never fails."""
+        of_lifetime = self.source is not None and not isinstance(self.rule, _OfParameters | StressStrength)
+        return of_lifetime and self.may_be_infinite and self.source.lifetime(self.name).endless  # type: ignore[union-attr]
 
     def __repr__(self) -> str:
         if isinstance(self.rule, _Parameter):
@@ -198,22 +203,7 @@ def quantile(p: float) -> Target:
 
 
 def _log_mean(source: Source, params: Params, _: None) -> Array:
-    form = source.lifetime("mean")
-    if form.log_mean is not None:
-        return form.log_mean(params)
-    # ∫ quantile(p) dp by the tanh-sinh rule, out to 1 − p = 1e-275.
-    spacing = 1 / 10
-    nodes = np.arange(-3.6, 6.05, spacing)
-    log_p, log_q = -np.logaddexp(0, -np.pi * np.sinh(nodes)), -np.logaddexp(0, np.pi * np.sinh(nodes))
-    across = {name: as_float(value)[..., None] for name, value in params.items()}
-    times = form.quantile(jnp.asarray(log_p), jnp.asarray(log_q), across)
-    known = jnp.isfinite(times)
-    terms = jnp.where(known, times, 0.0) * np.exp(log_p + log_q) * (np.pi * np.cosh(nodes) * spacing)
-    index = np.arange(len(nodes))
-    end = jnp.where(known, index, 0).max(-1, keepdims=True)
-    last, before = (jnp.where(index == end - back, terms, 0.0).sum(-1) for back in (0, 1))
-    total = terms.sum(-1)
-    return jnp.where(last < 1e-7 * total, log(total), jnp.where(last >= before, jnp.inf, jnp.nan))
+    return log_mean_of(source.lifetime("mean"), params)
 
 
 def mean() -> Target:

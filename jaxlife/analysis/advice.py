@@ -1,12 +1,14 @@
 """The sentence that goes with a status: why it is not `ok`, and what to try."""
 
+import math
 from typing import Any
 
 from jax import Array
 
 from jaxlife.inference.classical.bootstrap import bootstrap_warning
-from jaxlife.inference.classical.optimum import Optimum, fit_warning
+from jaxlife.inference.classical.optimum import Optimum, fit_warning, rival_warning
 from jaxlife.inference.plan import Cell, Plan
+from jaxlife.targets import Target
 
 _BAYES = {
     "improper": "the posterior does not integrate; give the parameter a proper prior",
@@ -21,13 +23,18 @@ _BAYES = {
 def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array) -> str | None:
     """The warning for one cell, given its method's fit or posterior. An `ok` result may have one too."""
     if not cell.bayes:
+        if status == "invalid" and _never_reached(plan.targets[cell.at[0]], result):
+            return "a share of the units never fails, so this is infinite; ask for an early quantile"
         return _classical(status, result, plan.kinds[cell.at[2]] if cell.interval else None, plan.level, key)
     method = plan.methods[cell.at[1]]
     if status == "ok":
         # An expansion about a local maximum inherits the doubt about that maximum.
         local = not result._has_distribution and result._fit and result._fit.status == "ok"
-        return fit_warning(result._fit) if local else None
-    if method.needs_mle and result._fit._at_limit:
+        if local:
+            return fit_warning(result._fit)
+        rival = rival_warning(result._fit) if method.random and result._fit else None
+        return rival and f"the chains start from {rival}, and they may have missed it"
+    if method.needs_mle and (result._fit._at_limit or (result._fit._sharp and status == "inaccurate")):
         return fit_warning(result._fit)
     if status == "inaccurate" and hasattr(result, "failed_steps"):
         if result.failed_steps.any():
@@ -36,12 +43,22 @@ def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array) -> str 
     return dict(method.advice).get(status, _BAYES[status])
 
 
+def _never_reached(target: Target, result: Any) -> bool:
+    """Whether the estimate is infinite because some units never fail."""
+    if not (isinstance(result, Optimum) and result.status.has_value and target.needs_failures):
+        return False
+    return bool(target(result.params) == math.inf)
+
+
 def _classical(status: str, result: Any, interval: Any, level: float, key: Array) -> str | None:
     if isinstance(result, Optimum):
         if result.status == "ok" and interval is not None and interval.random and not result._at_limit:
             return bootstrap_warning(interval, result, level, key=key) or fit_warning(result)
         if result.status != "ok" or status == "ok" or result._at_limit:
             return fit_warning(result)
+        if status == "inaccurate":
+            left = "the interval leaves what the parameter's range or the data allow; use a profile interval"
+            return fit_warning(result) if result._sharp else left
     if status == "ok":
         return None
     if interval is not None:

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxlife.core.ranges import Params
 from jaxlife.numerics.arrays import as_float
-from jaxlife.numerics.elementary import log, log1mexp, precise_log
+from jaxlife.numerics.elementary import log, log1mexp, log_add, precise_log
 
 # An interval narrower than this share of its lower end is integrated: a difference of two cdfs would cancel.
 _NARROW = 1e-6
@@ -35,7 +36,8 @@ class Form:
     """A family's formulas, for positive finite times. Each is accurate in both tails.
 
     `quantile` takes ln p and ln(1 − p), so that it can use whichever keeps its digits. `log_mean` is +inf
-    where the mean is infinite, and None where it must be integrated.
+    where the mean is infinite, and None where it must be integrated. `breaks` gives the times at which the
+    density jumps or all but vanishes, so that an integral must be taken in pieces.
     """
 
     log_pdf: Curve
@@ -45,6 +47,9 @@ class Form:
     log_reversed_hazard: Curve
     quantile: Callable[[Array, Array, Params], Array]
     log_mean: Callable[[Params], Array] | None = None
+    breaks: Callable[[Params], list[Array]] | None = None
+    # Whether a share of the units never fails.
+    endless: bool = False
 
 
 def log_probability_between(form: Form, lower: Time, upper: Time, params: Params) -> Array:
@@ -59,3 +64,47 @@ def log_probability_between(form: Form, lower: Time, upper: Time, params: Params
     gap = jnp.where(narrow, -1.0, jnp.where(inner > outer - 750.0, inner - outer, -750.0))
     midpoint = Time(lower.value + width / 2, (lower.log + upper.log) / 2)
     return jnp.where(narrow, form.log_pdf(midpoint, params) + log(width), outer + log1mexp(gap))
+
+
+def in_pieces(form: Form, params: Params, log_p: Any, log_q: Any) -> tuple[Array, Array, Any]:
+    """The nodes of a rule for ∫ dp, repeated between the form's `breaks`, and each piece's probability.
+
+    The nodes run along the last axis, in which any parameter that is an array has the length 1.
+    """
+    if form.breaks is None:
+        return as_float(log_p), as_float(log_q), 1.0
+    times = jnp.sort(jnp.concatenate(jnp.broadcast_arrays(*map(jnp.atleast_1d, form.breaks(params))), -1))
+    times = times * (1 + 1e-12 * jnp.arange(times.shape[-1]))
+    below, above = form.log_cdf(Time.of(times), params), form.log_sf(Time.of(times), params)
+    between = log_probability_between(form, Time.of(times[..., :-1]), Time.of(times[..., 1:]), params)
+    none = jnp.full_like(below[..., :1], -jnp.inf)
+    before, width, after = (
+        jnp.concatenate(parts, -1)[..., None]
+        for parts in ((none, below), (below[..., :1], between, above[..., -1:]), (above, none))
+    )
+    width = jnp.where(width > -1e4, width, -1e4)
+    nodes = log_add(before, width + log_p), log_add(after, width + log_q), jnp.exp(width + 0.0 * log_p)
+    return tuple(one.reshape(*one.shape[:-2], -1) for one in nodes)  # type: ignore[return-value]
+
+
+def log_mean_of(form: Form, params: Params) -> Array:
+    """ln E T: +inf where the mean is infinite, and NaN where that cannot be told."""
+    if form.endless:
+        return jnp.full(jnp.broadcast_shapes(*map(jnp.shape, params.values())), jnp.inf)
+    if form.log_mean is not None:
+        return form.log_mean(params)
+    # ∫ quantile(p) dp by the tanh-sinh rule, out to 1 − p = 1e-275.
+    spacing = 1 / 10
+    nodes = np.arange(-3.6, 6.05, spacing)
+    log_p, log_q = -np.logaddexp(0, -np.pi * np.sinh(nodes)), -np.logaddexp(0, np.pi * np.sinh(nodes))
+    across = {name: as_float(value)[..., None] for name, value in params.items()}
+    early, late, shares = in_pieces(form, across, log_p, log_q)
+    times = form.quantile(early, late, across)
+    weights = np.exp(log_p + log_q) * (np.pi * np.cosh(nodes) * spacing)
+    known = jnp.isfinite(times)
+    terms = jnp.where(known, times, 0.0) * np.resize(weights, times.shape[-1]) * shares
+    index = np.arange(times.shape[-1])
+    end = jnp.where(known, index, 0).max(-1, keepdims=True)
+    last, before = (jnp.where(index == end - back, terms, 0.0).sum(-1) for back in (0, 1))
+    total = terms.sum(-1)
+    return jnp.where(last < 1e-7 * total, log(total), jnp.where(last >= before, jnp.inf, jnp.nan))

@@ -68,6 +68,15 @@ class Source(Parametric):
     def restated(self, fixed: Iterable[str]) -> Restated | None:
         return None
 
+    @property
+    def has_order(self) -> bool:
+        """Whether some parameters can change places and give the same likelihood, as in a mixture."""
+        return False
+
+    def ordered(self, params: Params) -> Params:
+        """Of such sets of parameters, the one that is reported."""
+        return params
+
     def lifetime(self, wanted_by: str) -> Form:
         raise self._lacks(
             "lifetime distribution", wanted_by, "give the target as a function of the parameters"
@@ -126,6 +135,32 @@ class Likelihood(Record):
     @property
     def has_guess(self) -> bool:
         return False
+
+    @property
+    def attempts(self) -> int:
+        """How many starts are worth trying, where several maxima are usual."""
+        return 1
+
+    def attempt(self, index: Any) -> Params:
+        """One of those starts."""
+        raise NotImplementedError
+
+    @property
+    def may_be_spurious(self) -> bool:
+        return False
+
+    def is_spurious(self, params: Params) -> Array:
+        """Whether a maximum there would only describe a chance cluster in the data."""
+        raise NotImplementedError
+
+    @property
+    def reaches_limits(self) -> bool:
+        """Whether an estimate may lie at one of the `limits`."""
+        return True
+
+    def edge_orders(self, params: Params) -> dict[str, Array]:
+        """For a parameter with a limit: the k for which the density goes as distance^(k − 1) at its end."""
+        return {}
 
     @property
     def limits(self) -> dict[str, tuple[Any, Any]]:
@@ -236,10 +271,20 @@ def without_prior(model: BaseModel) -> Any:
 
 
 def log_prior_kernel(model: BaseModel, params: Params) -> Array:
-    """The log prior density up to a constant, with no regard to the support."""
+    """The log prior density up to a constant, with no regard to the support. It is −inf out of order."""
     if model.joint_prior is not None:
-        return model.joint_prior(params)
-    return sum(prior.log_kernel(params[name]) for name, prior in model.prior.items())  # type: ignore[return-value]
+        value: Any = model.joint_prior(params)
+    else:
+        value = sum(prior.log_kernel(params[name]) for name, prior in model.prior.items())
+    if not model.source.has_order:
+        return value
+    return xp.where(alike(model.source.ordered(params), params, model.source.parameters), value, -np.inf)
+
+
+def alike(first: Params, second: Params, names: Iterable[str]) -> Array:
+    """Whether two sets of parameters agree in these, give or take rounding."""
+    close = (xp.abs(first[name] - second[name]) <= 1e-12 * xp.abs(second[name]) for name in names)
+    return functools.reduce(xp.logical_and, close, xp.ones((), bool))
 
 
 def support(model: BaseModel, name: str) -> Range:

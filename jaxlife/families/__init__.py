@@ -1,5 +1,9 @@
 """Lifetime distributions, and the ways to make more."""
 
+from collections.abc import Callable
+
+from jaxlife.families.bounded import kumaraswamy, pareto
+from jaxlife.families.clocks import inverse, step_stress, threshold, unit
 from jaxlife.families.combinators import exponentiate, exponentiate_survival, reparametrize
 from jaxlife.families.custom import from_cdf, from_log_sf
 from jaxlife.families.extreme_value import (
@@ -11,7 +15,7 @@ from jaxlife.families.extreme_value import (
     rayleigh,
     weibull,
 )
-from jaxlife.families.family import Family, made_by
+from jaxlife.families.family import WHOLE_LINE, Family, made_by
 from jaxlife.families.gamma_like import (
     exponentiated_gamma,
     gamma,
@@ -19,15 +23,18 @@ from jaxlife.families.gamma_like import (
     generalized_gamma_type,
     lindley,
 )
-from jaxlife.families.generators import exponentiated
+from jaxlife.families.generators import alpha_power, cure, exponentiated, marshall_olkin, transmuted
 from jaxlife.families.gompertz_like import chen, gompertz
 from jaxlife.families.logistic import burr12, loglogistic, lomax
+from jaxlife.families.mixtures import mixture
 from jaxlife.families.normal_like import birnbaum_saunders, inverse_gaussian, lognormal
 
 __all__ = [
+    "alpha_power",
     "birnbaum_saunders",
     "burr12",
     "chen",
+    "cure",
     "exponential",
     "exponentiate",
     "exponentiate_survival",
@@ -43,26 +50,49 @@ __all__ = [
     "generalized_gamma",
     "generalized_gamma_type",
     "gompertz",
+    "inverse",
     "inverse_gaussian",
+    "kumaraswamy",
     "lindley",
     "loglogistic",
     "lognormal",
     "lomax",
+    "marshall_olkin",
+    "mixture",
+    "pareto",
     "rayleigh",
     "reparametrize",
+    "step_stress",
+    "threshold",
+    "transmuted",
+    "unit",
     "weibull",
 ]
 
-BUILT_IN = {name: family for name in __all__ if isinstance(family := globals()[name], Family)}
-COMBINATORS = {maker.__name__: maker for maker in (exponentiated,)}
+NAMED = {name: family for name in __all__ if isinstance(family := globals()[name], Family)}
+# Those that suit any lifetimes, which `compare` ranks by default.
+BUILT_IN = {name: family for name, family in NAMED.items() if family.support == WHOLE_LINE}
+_MAKERS: list[Callable[..., Family]] = [
+    exponentiated,
+    inverse,
+    unit,
+    marshall_olkin,
+    transmuted,
+    alpha_power,
+    threshold,
+    cure,
+    mixture,
+    step_stress,
+]
+COMBINATORS = {maker.__name__: maker for maker in _MAKERS}
 
 
 def _built_in(name: str, searched: bool) -> Family:
-    family = BUILT_IN[name]
+    family = NAMED[name]
     return family.restatement.base if searched and family.restatement else family
 
 
-for _name, _family in BUILT_IN.items():
+for _name, _family in NAMED.items():
     made_by(_family, _built_in, _name, False)
     if _family.restatement is not None:
         made_by(_family.restatement.base, _built_in, _name, True)

@@ -1,14 +1,24 @@
 """What the families of an expression share: names that do not clash, and one family for one expression."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.ranges import Params
-from jaxlife.families.family import Family, GammaFactor, Restatement, Support, made_by
+from jaxlife.core.lifetime import Form
+from jaxlife.core.ranges import Params, Range
+from jaxlife.families.family import (
+    Family,
+    GammaFactor,
+    Mirrored,
+    Restatement,
+    Summary,
+    Support,
+    made_by,
+    split_ranges,
+)
 from jaxlife.families.forms import restated_curve, restated_form
 
 
@@ -41,6 +51,27 @@ def _together(changes: Sequence[Callable[[Params], Params]], into: Family) -> Ca
     return change
 
 
+def derived(
+    base: Family,
+    name: str,
+    new: Mapping[str, Range],
+    form: Form,
+    start: Callable[[Summary], Params],
+    *,
+    attempts: int = 1,
+    **fields: Any,
+) -> Family:
+    """A family with `new` parameters before those of `base`, which it takes after unless `fields` differ."""
+    ranges, quirks = {**new, **base.ranges}, fields.pop("quirks", base.quirks)
+    quirks = replace(
+        quirks, attempts=max(attempts, quirks.attempts), identified=quirks.identified and not new
+    )
+    usual: dict[str, Any] = {"support": base.support, "own": base.own, "costly_tails": base.costly_tails}
+    return Family(
+        name, tuple(ranges), form, start=start, quirks=quirks, **split_ranges(ranges) | usual | fields
+    )
+
+
 def beside(base: Family, *new: str) -> Family:
     """`base`, with `base.` before the name of any parameter that a `new` one needs."""
     check_base(base)
@@ -62,6 +93,9 @@ def _prefixed(base: Family, prefix: str, pattern: str) -> Family:
         name: params[outer(name)] for name in of.parameters if outer(name) in params
     }
     outward = lambda params: {outer(name): value for name, value in params.items()}
+    renamed_end = lambda end: (
+        Mirrored.of(outer(end), **vars(end)) if isinstance(end, Mirrored) else outer(end)
+    )
     start, factor, restated = base.start, base.factor, base.restatement
     family = replace(
         base,
@@ -91,6 +125,7 @@ def _prefixed(base: Family, prefix: str, pattern: str) -> Family:
         ),
         log_concave=tuple(map(outer, base.log_concave)),
         bounds=outward(base.bounds),
-        support=Support(*map(outer, base.support)),
+        support=Support(*map(renamed_end, base.support)),
+        quirks=base.quirks.restated(inward, outward),
     )
     return made_by(family, prefixed, base, prefix, pattern)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import jax
@@ -16,7 +17,7 @@ from jaxlife.core.pointwise import Own
 from jaxlife.core.ranges import POSITIVE, Params, Range, declared_ranges
 from jaxlife.families.building import check_base
 from jaxlife.families.family import Family, GammaFactor, Restatement, made_by, split_ranges
-from jaxlife.families.forms import restated_curve, restated_form
+from jaxlife.families.forms import confined, confined_curve, restated_curve, restated_form
 from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp
 
 
@@ -40,7 +41,7 @@ def exponentiate_survival(base: Family, name: str | None = None, *, power: str =
     return _raise_tail(base, "sf", name or f"survival_exponentiated_{base.name}", power)
 
 
-def mirror(form: Form) -> Form:
+def _mirror(form: Form) -> Form:
     """The same formulas with the two tails swapped, so that one derivation serves F^power and S^power."""
     return Form(
         log_pdf=form.log_pdf,
@@ -55,23 +56,30 @@ def mirror(form: Form) -> Form:
 def _raise_tail(base: Family, tail: Literal["cdf", "sf"], name: str, power: str) -> Family:
     if power in base.parameters:
         raise InputError(f'{base.name} already has a parameter "{power}"; name the new one with power="..."')
-    inner = base.form if tail == "cdf" else mirror(base.form)
-    form = _raise_cdf(inner, power)
+    inner = base.form if tail == "cdf" else _mirror(base.form)
+    form, support = _raise_cdf(inner, power), base.support
+    form = replace(
+        form if tail == "cdf" else _mirror(form), breaks=base.form.breaks, endless=base.form.endless
+    )
     start = base.start
     family = Family(
         name,
         (power, *base.parameters),
-        form if tail == "cdf" else mirror(form),
+        confined(form, support),
         formula=f"({base.formula})^{power}" if tail == "cdf" else f"1 − (1 − ({base.formula}))^{power}",
         real=base.real,
         start=None if start is None else lambda summary: {power: 1.0, **start(summary)},
         factor=GammaFactor(
-            power, lambda t, params: -inner.log_cdf(t, params), inner.log_reversed_hazard, tail
+            power,
+            lambda t, params: -inner.log_cdf(t, params),
+            confined_curve(inner.log_reversed_hazard, support, -np.inf, -np.inf),
+            tail,
         ),
         bounds=base.bounds,
-        support=base.support,
+        support=support,
         own=base.own,
         costly_tails=base.costly_tails,
+        quirks=base.quirks,
     )
     return made_by(family, _raise_tail, base, tail, name, power)
 
@@ -180,7 +188,7 @@ def _reparametrized(
         unmixed = all(moved[key] == there[key] for key in parameters if key != factor.parameter)
     else:
         unmixed = False
-    if moving := [end for end in base.support if isinstance(end, str) and end not in kept]:
+    if moving := [end for end in base.support.moving if end not in kept]:
         raise InputError(
             f"{name}: {moving[0]} is an end of {base.name}'s support, so it must be kept as it is"
         )
@@ -203,6 +211,7 @@ def _reparametrized(
         restatement=_restatement(base, forward, backward),
         support=base.support,
         own=(*base.own, to_base, from_base),
+        quirks=base.quirks.restated(forward, backward),
         costly_tails=base.costly_tails,
         **split_ranges(
             {

@@ -13,8 +13,8 @@ from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.lifetime import Form, Time
 from jaxlife.core.pointwise import Pointwise
 from jaxlife.core.ranges import Params, Range, declared_ranges
-from jaxlife.families.family import WHOLE_LINE, Family, Support, made_by, split_ranges
-from jaxlife.families.forms import complete_form, quantile_by_root
+from jaxlife.families.family import WHOLE_LINE, Family, Quirks, Support, made_by, split_ranges
+from jaxlife.families.forms import complete_form, confined, quantile_by_root
 from jaxlife.families.validity import Formula, Given, Trace, check_formula
 from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.elementary import log, log1mexp
@@ -93,7 +93,14 @@ def _family(name: str, ranges: dict[str, Range], support: Support, own: Pointwis
     by_root = lambda log_cdf, log_sf: quantile_by_root(log_cdf, log_sf, log_middle, support)
     form = (_cdf_form if is_cdf else _sf_form)(guarded, by_root)
     family = Family(
-        name, tuple(ranges), form, "user-defined", support=support, own=(own,), **split_ranges(ranges)
+        name,
+        tuple(ranges),
+        confined(form, support),
+        "user-defined",
+        support=support,
+        own=(own,),
+        quirks=Quirks(identified=False),
+        **split_ranges(ranges),
     )
     return made_by(family, _family, name, ranges, support, own, is_cdf)
 

@@ -1,7 +1,7 @@
 """What a family of lifetime distributions is."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
@@ -13,18 +13,24 @@ from jaxlife.core.boundary import public
 from jaxlife.core.lifetime import Curve, Form, Time
 from jaxlife.core.pointwise import Own
 from jaxlife.core.ranges import POSITIVE, REAL, Parametric, Params, Range
+from jaxlife.core.sample import Sample
 from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.elementary import log, log1p
 
 
 class Summary(NamedTuple):
-    """Rough moments of a sample's times and of their logarithms, from which starting values are guessed."""
+    """Rough moments of a sample's times and of their logarithms, from which starting values are guessed.
+
+    A family with several starts gives the one whose turn it is at this `attempt`.
+    """
 
     mean: Array
     sd: Array
     log_mean: Array
     log_sd: Array
+    sample: Any = None
+    attempt: Any = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,28 @@ class GammaFactor:
     inverse: bool = False
 
 
+class Mirrored(str):
+    """The name of a parameter that sets an end of a support without being that time, as 1/scale does."""
+
+    time: Callable[[Any], Array]
+    value: Callable[[Any], Array]
+    falls: bool
+
+    @classmethod
+    def of(
+        cls, name: str, time: Callable[[Any], Array], value: Callable[[Any], Array], falls: bool
+    ) -> "Mirrored":
+        """`time` maps the parameter to the end, and `value` maps that back."""
+        end = cls(name)
+        end.time, end.value, end.falls = time, value, falls
+        return end
+
+    @classmethod
+    def like(cls, end: str) -> "Mirrored":
+        """Any end that is a parameter, in this form."""
+        return end if isinstance(end, cls) else cls.of(end, lambda x: x, lambda x: x, False)
+
+
 class Support(NamedTuple):
     """The first and the last time of a family: each a number, the name of a parameter, or None if open."""
 
@@ -54,10 +82,24 @@ class Support(NamedTuple):
     end: float | str | None = None
 
     def at(self, params: Params) -> Range:
-        return Range(False, *(params[end] if isinstance(end, str) else end for end in self))
+        return Range(
+            False, *(Mirrored.like(end).time(params[end]) if isinstance(end, str) else end for end in self)
+        )
+
+    @property
+    def moving(self) -> list[str]:
+        """The parameters that set an end."""
+        return [str(end) for end in self if isinstance(end, str)]
+
+    @property
+    def fixed(self) -> Range:
+        """The times that no value of the parameters can leave."""
+        return Range(False, *(None if isinstance(end, str) else end for end in self))
 
 
 WHOLE_LINE = Support()
+# By this time every unit that will ever fail has failed.
+FOR_EVER = 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +109,45 @@ class Restatement:
     base: "Family"
     to_base: Callable[[Params], Params]
     from_base: Callable[[Params], Params]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    """What a mixture adds to a family."""
+
+    # The parameters that change if components of one family are put in the order of their medians.
+    ordered: Callable[[Params], Params] | None
+    # Given the number of units: whether a component has closed in on a few of them.
+    spurious: Callable[[Params, Any], Array]
+
+    def restated(
+        self, to_base: Callable[[Params], Params], from_base: Callable[[Params], Params]
+    ) -> "Mixing":
+        def in_order(params: Params) -> Params:
+            own = to_base(params)
+            return from_base({**own, **self.ordered(own)})  # type: ignore[misc]
+
+        return Mixing(self.ordered and in_order, lambda params, n: self.spurious(to_base(params), n))
+
+
+@dataclass(frozen=True, eq=False)
+class Quirks:
+    """How a family's likelihood may fall short of having one regular maximum."""
+
+    # How many different starts it has.
+    attempts: int = 1
+    # Whether its parameters are known to give different distributions.
+    identified: bool = True
+    # Whether an estimate may lie at a limit that the data set.
+    reaches_limits: bool = True
+    mixing: Mixing | None = None
+    # What in a sample may leave no maximum, in a sentence.
+    lacks: Callable[[Sample], str | None] | None = None
+
+    def restated(
+        self, to_base: Callable[[Params], Params], from_base: Callable[[Params], Params]
+    ) -> "Quirks":
+        return replace(self, mixing=self.mixing and self.mixing.restated(to_base, from_base))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +178,7 @@ class Family(Parametric):
     own: tuple[Own, ...] = ()
     # Whether its tails cost many times as much as its density.
     costly_tails: bool = False
+    quirks: Quirks = field(default_factory=Quirks)
     # A function and the arguments that make it again. They name its compiled programs, and pickle it.
     _recipe: Any = field(default=None, init=False)
 
@@ -157,7 +239,10 @@ _ENDS = {
 def _curve(t: Array, params: Params, *, family: Family, name: str) -> Array:
     edge = (t <= 0) | (t == jnp.inf)
     value = getattr(family.form, name)(Time.of(jnp.where(edge, 1.0, t)), params)
-    return jnp.where(edge, jnp.where(t <= 0, *_ENDS[name]), value)
+    first, last = _ENDS[name]
+    if family.form.endless and name in ("log_cdf", "log_sf"):
+        last = getattr(family.form, name)(Time.of(FOR_EVER), params)
+    return jnp.where(edge, jnp.where(t <= 0, first, last), value)
 
 
 @program("a family's quantile")

@@ -6,16 +6,28 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.core.lifetime import Curve, Form, Time
 from jaxlife.core.ranges import Params
-from jaxlife.families.family import Family, Support
+from jaxlife.families.family import WHOLE_LINE, Family, Support
 from jaxlife.numerics.elementary import log, log1mexp, log_minus_log
 from jaxlife.numerics.roots import invert
 from jaxlife.numerics.tails import Tails
 
 OfParams = Callable[[Params], Any]
+
+# Each curve before the support starts, and after it ends.
+OUTSIDE = {
+    "log_pdf": (-np.inf, -np.inf),
+    "log_cdf": (-np.inf, 0.0),
+    "log_sf": (0.0, -np.inf),
+    "log_hazard": (-np.inf, np.inf),
+    "log_reversed_hazard": (np.inf, -np.inf),
+}
+# A time within rounding of an end that a parameter sets is read this far inside it.
+_ROUNDING, _NUDGE = 1e-14, 1e-12
 
 
 class Law(NamedTuple):
@@ -66,9 +78,10 @@ def restated_form(form: Form, change: Callable[[Params], Params]) -> Form:
     curves = (form.log_pdf, form.log_cdf, form.log_sf, form.log_hazard, form.log_reversed_hazard)
     log_pdf, log_cdf, log_sf, log_hazard, log_reversed = (restated_curve(curve, change) for curve in curves)
     quantile = lambda log_p, log_q, params: form.quantile(log_p, log_q, change(params))
-    mean = form.log_mean
+    mean, breaks = form.log_mean, form.breaks
     log_mean = None if mean is None else lambda params: mean(change(params))
-    return Form(log_pdf, log_cdf, log_sf, log_hazard, log_reversed, quantile, log_mean)
+    moved = None if breaks is None else lambda params: breaks(change(params))
+    return Form(log_pdf, log_cdf, log_sf, log_hazard, log_reversed, quantile, log_mean, moved, form.endless)
 
 
 def restated_curve(curve: Curve, change: Callable[[Params], Params]) -> Curve:
@@ -146,3 +159,40 @@ def quantile_by_root(
         return times.value(invert(log_cumulative_hazard, log_minus_log(log_q, log_p), start(params)))
 
     return quantile
+
+
+def confined(form: Form, support: Support) -> Form:
+    """`form`, carried on beyond its support, where neither its values nor their slopes may be NaN."""
+    curves: Any = {
+        name: confined_curve(getattr(form, name), support, *ends) for name, ends in OUTSIDE.items()
+    }
+    return replace(form, **curves)
+
+
+def confined_curve(curve: Curve, support: Support, before: float, after: float) -> Curve:
+    """A fixed end lies outside. One that a parameter sets lies inside, since it may be a failure time."""
+    if support == WHOLE_LINE:
+        return curve
+
+    def carried_on(t: Time, params: Params) -> Array:
+        times = support.at(params)
+        early, late, nudge = t.value <= times.floor, t.value >= times.ceiling, jnp.zeros(())
+        if isinstance(support.start, str):
+            nudge = jnp.where(t.value < times.floor * (1 + _ROUNDING), _NUDGE, nudge)
+            early = t.value < times.floor * (1 - _ROUNDING)
+        if isinstance(support.end, str):
+            nudge = jnp.where(t.value > times.ceiling * (1 - _ROUNDING), -_NUDGE, nudge)
+            late = t.value > times.ceiling * (1 + _ROUNDING)
+        spare = Time.of(2 * times.floor if times.high is None else (times.floor + times.high) / 2)
+        inside = Time(t.value * (1 + nudge), t.log + nudge)
+        safe = Time(*(jnp.where(early | late, *pair) for pair in zip(spare, inside, strict=True)))
+        return jnp.where(early, before, jnp.where(late, after, curve(safe, params)))
+
+    return carried_on
+
+
+def balanced(log_p: Array, log_q: Array) -> tuple[Array, Array]:
+    """The logs of two probabilities that add up to 1. The larger, short of digits, is made anew."""
+    early = log_p < log_q
+    larger = log1mexp(jnp.where(early, log_p, log_q))
+    return jnp.where(early, log_p, larger), jnp.where(early, larger, log_q)

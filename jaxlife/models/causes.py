@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -119,17 +119,25 @@ def _system(causes: Causes) -> Family:
         found = times.value(invert(log_cumulative_hazard, log_minus_log(log_q, log_p), start))
         return jnp.where(never.reshape(alone.shape), np.inf, found)
 
+    def breaks(params: Params) -> list[Array]:
+        each = [(one.form.breaks, causes.own(cause, params)) for cause, one in enumerate(families)]
+        return [time for times, own in each if times for time in times(own)]
+
     spelled = (f"{name}={one.name}" for name, one in zip(causes.names, families, strict=True))
     system = Family(
         f"competing({', '.join(spelled)})",
         tuple(ranges),
-        complete_form(
-            log_sf=log_sf,
-            log_cdf=lambda t, params: log1mexp(log_sf(t, params)),
-            log_hazard=lambda t, params: functools.reduce(
-                jnp.logaddexp, causes.each("log_hazard", t, params)
+        replace(
+            complete_form(
+                log_sf=log_sf,
+                log_cdf=lambda t, params: log1mexp(log_sf(t, params)),
+                log_hazard=lambda t, params: functools.reduce(
+                    jnp.logaddexp, causes.each("log_hazard", t, params)
+                ),
+                quantile=quantile,
             ),
-            quantile=quantile,
+            breaks=breaks if any(one.form.breaks for one in families) else None,
+            endless=all(one.form.endless for one in families),
         ),
         support=support,
         own=tuple(dict.fromkeys(own for family in families for own in family.own)),

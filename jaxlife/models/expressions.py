@@ -36,9 +36,9 @@ def parse_family(text: str, load: Callable[[str], Family | Source] | None = None
             lambda *given, **named: maker(*map(argument, given), **{k: argument(v) for k, v in named.items()})
         )
 
-    if text in families.BUILT_IN:
-        return families.BUILT_IN[text]
-    makers = {name: _constant(family) for name, family in families.BUILT_IN.items()}
+    if text in families.NAMED:
+        return families.NAMED[text]
+    makers = {name: _constant(family) for name, family in families.NAMED.items()}
     makers |= {name: resolving(maker) for name, maker in MAKERS.items()}
     if "(" not in text and text.strip() not in makers:
         raise unknown("family", text, makers)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.lifetime import Time
+from jaxlife.core.lifetime import Time, in_pieces
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Sample, partition_edges
 from jaxlife.families.family import Family
@@ -61,7 +61,8 @@ def scaled_information(
     form = family.form
     units = jnp.array([family.ranges[name].unit(params[name]) for name in free])
     if edges is None:
-        log_terms = partial(form.log_pdf, Time.of(form.quantile(as_float(_LOG_P), as_float(_LOG_Q), params)))
+        log_p, log_q, shares = in_pieces(form, params, _LOG_P, _LOG_Q)
+        log_terms = partial(form.log_pdf, Time.of(form.quantile(log_p, log_q, params)))
     else:
         log_terms = partial(log_cell_probabilities, form, edges)
 
@@ -71,7 +72,7 @@ def scaled_information(
 
     along = lambda tangent: jax.jvp(moved, (jnp.zeros_like(units),), (tangent,))
     values, scores = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(units)))
-    weights = _WEIGHTS if edges is None else jnp.exp(values)
+    weights = np.resize(_WEIGHTS, len(values)) * shares if edges is None else jnp.exp(values)
     kept = jnp.isfinite(scores).all(0) & jnp.isfinite(values) & (weights > 0)
     roots = jnp.where(kept, jnp.sqrt(weights) * scores, 0.0)
     usable &= jnp.where(kept, weights, 0.0).sum() > 1 - _MAX_LOST

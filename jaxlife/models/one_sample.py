@@ -18,7 +18,7 @@ from jaxlife.models.information import check_design, edges_of, scaled_informatio
 from jaxlife.models.sample_likelihood import SampleLikelihood
 from jaxlife.models.spacings import spaced
 from jaxlife.numerics.arrays import as_float, is_traced, tracing
-from jaxlife.numerics.compiler.programs import remembered
+from jaxlife.numerics.compiler.programs import program, remembered
 from jaxlife.schemes.repeats import scheme_to_repeat
 from jaxlife.schemes.scheme import Scheme
 
@@ -56,18 +56,17 @@ class OneSample(Source):
         return data
 
     def _check_support(self, sample: Sample) -> None:
-        times = Range(False, *(None if isinstance(end, str) else end for end in self.family.support))
+        times = self.family.support.fixed
         if times.is_open or is_traced(sample):
             return
         rows = sample.to_rows()
         outside = np.concatenate(
-            [rows["upper"][rows["upper"] < times.floor], rows["lower"][rows["lower"] >= times.ceiling]]
+            [rows["upper"][rows["upper"] <= times.floor], rows["lower"][rows["lower"] >= times.ceiling]]
         )
         if outside.size:
             raise InputError(
                 f"{self.name} lives {times}, and the data have the time {outside[0]:g}; rescale the times, "
-                "or "
-                "choose another family"
+                "or choose another family"
             )
 
     def bind(self, data: Sample) -> Likelihood:
@@ -83,7 +82,7 @@ class OneSample(Source):
     def repeat(self, data: Sample, scheme: Any) -> Scheme:
         _check_scheme(scheme)
         shapes_only = isinstance(jax.tree.leaves(data)[0], jax.ShapeDtypeStruct)
-        return scheme if shapes_only else scheme_to_repeat(data, scheme)
+        return scheme if shapes_only else scheme_to_repeat(data, scheme, self.family)
 
     def units(self, data: Sample) -> Any:
         return data.n
@@ -109,6 +108,13 @@ class OneSample(Source):
             return None
         return Restated(OneSample(restatement.base), restatement.to_base, restatement.from_base)
 
+    @property
+    def has_order(self) -> bool:
+        return bool((mixing := self.family.quirks.mixing) and mixing.ordered)
+
+    def ordered(self, params: Params) -> Params:
+        return {**params, **_ordered(dict(params), family=self.family)} if self.has_order else params
+
     def lifetime(self, wanted_by: str) -> Form:
         return self.family.form
 
@@ -118,7 +124,7 @@ class OneSample(Source):
     def information(self, data: Sample, scheme: Any) -> Callable[[tuple[str, ...], Params, Any], Array]:
         _check_scheme(scheme)
         check_design(data, scheme)
-        if any(isinstance(end, str) for end in self.family.support) and data.failures is not None:
+        if self.family.support.moving and data.failures is not None:
             raise InputError(f"{self.name} has no expected information, since a parameter moves its support")
 
         def information(free: tuple[str, ...], params: Params, n: Any) -> Array:
@@ -127,6 +133,11 @@ class OneSample(Source):
             )
 
         return information
+
+
+@program("the order of a mixture")
+def _ordered(params: Params, *, family: Family) -> Params:
+    return family.quirks.mixing.ordered(params)  # type: ignore[union-attr, misc]
 
 
 def _shape(scheme: Scheme, *, source: OneSample) -> Sample:

@@ -11,8 +11,10 @@ from jaxlife.core.lifetime import Curve, Time, log_probability_between
 from jaxlife.core.model import Factor, Likelihood, Source
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample, counts_of
-from jaxlife.families.family import Family
-from jaxlife.models.summary import summarise
+from jaxlife.families.family import Family, Mirrored
+from jaxlife.families.guesses import start_of
+from jaxlife.families.regularity import confounding, edge_orders
+from jaxlife.families.summary import alive_at, failed_by, summarise
 from jaxlife.models.thinning import thinned
 from jaxlife.numerics.arrays import tracing, xp
 from jaxlife.numerics.control import pick
@@ -86,15 +88,46 @@ class SampleLikelihood(Likelihood):
         return self.family.start is not None
 
     @property
+    def attempts(self) -> int:
+        return self.family.quirks.attempts
+
+    def attempt(self, index: Any) -> Params:
+        return start_of(self.family, summarise(self.data, index))
+
+    @property
+    def may_be_spurious(self) -> bool:
+        return self.family.quirks.mixing is not None
+
+    def is_spurious(self, params: Params) -> Array:
+        return self.family.quirks.mixing.spurious(params, self.data.n)  # type: ignore[union-attr]
+
+    @property
     def limits(self) -> dict[str, tuple[Any, Any]]:
         """A support starts before any unit is known to have failed, and ends after all that were alive."""
         limits: dict[str, tuple[Any, Any]] = {}
-        start, end = self.family.support
-        if isinstance(start, str) and (failed := failed_by(self.data)) is not None:
-            limits[start] = None, xp.where(failed < np.inf, failed, np.nan)
-        if isinstance(end, str) and (alive := alive_at(self.data)) is not None:
-            limits[end] = alive, None
+        for end, reached, is_start in zip(
+            self.family.support, (failed_by, alive_at), (True, False), strict=True
+        ):
+            if isinstance(end, str) and (time := reached(self.data)) is not None:
+                end = Mirrored.like(end)
+                limit = end.value(xp.where(time < np.inf, time, np.nan))
+                limits[str(end)] = (None, limit) if is_start != end.falls else (limit, None)
         return limits
+
+    @property
+    def reaches_limits(self) -> bool:
+        return self.family.quirks.reaches_limits
+
+    def edge_orders(self, params: Params) -> dict[str, Array]:
+        exact = self.data.failures is not None and self.family.support.moving
+        return edge_orders(dict(params), family=self.family) if exact else {}
+
+    def irregularity(self, free: tuple[str, ...]) -> str | None:
+        quirks = self.family.quirks
+        if any(self.runs_off()):
+            return None
+        blurred = None if quirks.identified else confounding(self.family, self.attempt(0), free)
+        return blurred or (quirks.lacks and quirks.lacks(self.data))
 
     @property
     def factor(self) -> Factor | None:
@@ -132,11 +165,7 @@ class SampleLikelihood(Likelihood):
         A formula such as (1 − exp(−t))^power rounds to steps far out; its derivative stays smooth, and wrong.
         """
         form, failures = self.family.form, self.data.failures
-        if (
-            failures is None
-            or not self.family.own
-            or any(isinstance(end, str) for end in self.family.support)
-        ):
+        if failures is None or not self.family.own or self.family.support.moving:
             return None
         first = Time.of(jnp.min(failures.time, where=counts_of(failures) > 0, initial=jnp.max(failures.time)))
         slope = jnp.exp(form.log_reversed_hazard(first, params) + first.log)
@@ -203,21 +232,3 @@ class SampleLikelihood(Likelihood):
 
 def _used(rows: Rows) -> Any:
     return np.int64(np.flatnonzero(np.append(1.0, counts_of(rows)))[-1])
-
-
-def failed_by(sample: Sample) -> Array | None:
-    """The earliest time by which some unit had failed."""
-    failed = [rows for kind, rows in sample.kinds.items() if kind != "right"]
-    ends = [
-        xp.where(counts_of(rows) > 0, rows.time if rows.upper is None else rows.upper, np.inf)
-        for rows in failed
-    ]
-    return xp.concatenate(ends).min() if ends else None
-
-
-def alive_at(sample: Sample) -> Array | None:
-    """The latest time that some unit reached."""
-    times = [
-        xp.where(counts_of(rows) > 0, rows.time, 0.0) for kind, rows in sample.kinds.items() if kind != "left"
-    ]
-    return xp.concatenate(times).max() if times else None

@@ -185,6 +185,41 @@ class TermLikelihood(Likelihood):
         return True
 
     @property
+    def attempts(self) -> int:
+        causes = self.structure.causes
+        return max(one.quirks.attempts for one in (causes.families if causes else [self.structure.family]))
+
+    def attempt(self, index: Any) -> Params:
+        return guess(self.structure, self.data, index)
+
+    @property
+    def may_be_spurious(self) -> bool:
+        return self.parts[0].may_be_spurious
+
+    def is_spurious(self, params: Params) -> Array:
+        found = [part.is_spurious(self._typical(index, params)) for index, part in enumerate(self.parts)]
+        return functools.reduce(jnp.logical_or, found)
+
+    @property
+    def reaches_limits(self) -> bool:
+        return self.parts[0].reaches_limits
+
+    def edge_orders(self, params: Params) -> dict[str, Array]:
+        orders: dict[str, Array] = {}
+        for index, part in enumerate(self.parts) if self.structure.family.support.moving else ():
+            for name, order in part.edge_orders(self._typical(index, params)).items():
+                outer = self.structure.naming(index)[name]
+                orders[outer] = xp.fmin(order, orders.get(outer, np.inf))
+        return orders
+
+    def _typical(self, index: int, params: Params) -> Params:
+        """The family's parameters in a group's first row."""
+        rows = next(iter(self.data[index].covariates.values()), np.zeros((0, 1)))
+        return self.structure.family_params(
+            index, params, dict(zip(self.structure.columns, rows[:, 0], strict=True))
+        )
+
+    @property
     def effects(self) -> dict[str, Array]:
         structure, blocks = self.structure, []
         for index, bases in enumerate(self.bases):
@@ -236,7 +271,18 @@ class TermLikelihood(Likelihood):
         return functools.reduce(xp.logical_or, found, np.False_), np.False_
 
     def irregularity(self, free: tuple[str, ...]) -> str | None:
-        return explain(self.structure, self.data, self.bases, free)
+        if (cause := explain(self.structure, self.data, self.bases, free)) or self.structure.causes:
+            return cause
+        own = tuple(
+            name
+            for name, (first, *_) in self.structure.coefficients.items()
+            if self.structure.naming(0)[first] in free
+        )
+        return (
+            self.parts[0].irregularity(own)
+            if len(self.parts) == 1 or not self.structure.family.quirks.lacks
+            else None
+        )
 
     def resolved(self, params: Params, value: Array) -> Array:
         family = self.structure.family

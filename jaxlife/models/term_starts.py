@@ -15,14 +15,14 @@ from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.compiler.programs import evaluate
 
 
-def guess(structure: Structure, data: tuple[Group, ...]) -> Params:
+def guess(structure: Structure, data: tuple[Group, ...], attempt: Any = 0) -> Params:
     """A parameter that groups or causes share starts at the mean of their guesses, on its link's scale."""
     causes, ranges = structure.causes, structure.family.ranges
     found: dict[str, list[Any]] = {}
     for index, group in enumerate(data):
-        guesses = [] if causes else list(_start(structure.family, group.sample).items())
+        guesses = [] if causes else list(_start(structure.family, group.sample, attempt).items())
         for cause, family in enumerate(causes.families if causes else ()):
-            own = _start(family, _seen_by(cause, group, len(causes.names)))  # type: ignore[union-attr]
+            own = _start(family, _seen_by(cause, group, len(causes.names)), attempt)  # type: ignore[union-attr]
             guesses += [(outer, own[name]) for name, outer in causes.naming(cause).items()]  # type: ignore[union-attr]
         for name, value in guesses:
             first = structure.naming(index)[structure.coefficients[name][0]]
@@ -46,11 +46,11 @@ def _seen_by(cause: int, group: Group, causes: int) -> Sample:
     return Sample(right=merged(others).sample.right, **own)
 
 
-def _start(family: Family, sample: Sample) -> Params:
+def _start(family: Family, sample: Sample, attempt: Any) -> Params:
     """The family's guess, or else the best of a grid of pure numbers, times and rates."""
     likelihood = OneSample(family).bind(sample)
-    if (found := likelihood.guess()) is not None:
-        return found
+    if likelihood.has_guess:
+        return likelihood.attempt(attempt)
     typical, log_mean = likelihood.magnitudes()
     positive = xp.array([0.0, log_mean, -log_mean, -2 * log_mean])
     real = xp.array([0.1, log_mean, typical, 0.1 / typical])

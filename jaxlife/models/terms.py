@@ -100,7 +100,7 @@ class Terms(Source):
         return trials.shape(self.structure, scheme)
 
     def repeat(self, data: Data, scheme: Any) -> Any:
-        return trials.trial_behind(data) if scheme is None else scheme
+        return trials.trial_behind(data, self.structure.family.form.endless) if scheme is None else scheme
 
     def units(self, data: Data) -> Any:
         return sum(group.sample.n for group in data)
@@ -111,6 +111,18 @@ class Terms(Source):
         )
         least = 8 if padding == "tight" else 32 if costly else _ROWS
         return tuple(group.padded(least, least == _ROWS) for group in data)
+
+    @property
+    def has_order(self) -> bool:
+        """A mixture's components can change places only within a group that shares none of them."""
+        return self._one.has_order and not self.structure.formulas and not self.structure.shared
+
+    def ordered(self, params: Params) -> Params:
+        structure, found = self.structure, dict(params)
+        for index in range(len(structure.groups or [None])) if self.has_order else ():
+            own = self._one.ordered(structure.own(index, params))
+            found |= {outer: own[name] for name, outer in structure.naming(index).items()}
+        return found
 
     def lifetime(self, wanted_by: str) -> Form:
         structure, at = self.structure, dict(self.at)

@@ -119,6 +119,7 @@ def _draw(key: Array, trial: Trial, params: Params, *, structure: Structure) -> 
 
 def _arm(structure: Structure, key: Array, arm: Arm, masked: Any, params: Params) -> Group:
     family, stream = structure.family, lambda number: jax.random.fold_in(key, number)
+    arm.scheme._check_end(family)
     if (cases := arm.cases) is not None:
         sample = arm.scheme._draw(key, family, params)
         growth = lambda kind: counts_of(sample.kinds[kind]) / counts_of(cases.sample.kinds[kind])
@@ -169,7 +170,7 @@ def _causes(
     return jnp.stack([count * ((u > low) & (u <= high)) for low, high in itertools.pairwise(ends)])
 
 
-def trial_behind(data: tuple[Group, ...]) -> Trial:
+def trial_behind(data: tuple[Group, ...], endless: bool) -> Trial:
     """The test that a bootstrap runs again: each level's own scheme, or else each unit's own censoring."""
     if is_traced(data):
         raise InputError("under jit or vmap a bootstrap cannot read the design from the rows; use a study")
@@ -180,11 +181,11 @@ def trial_behind(data: tuple[Group, ...]) -> Trial:
         group.sample.kinds[kind].units for group in data for kind in named if kind in group.sample.kinds
     )
     known = sum(counts.sum() for group in data for counts in group.causes.values())
-    arms = [arm for index, group in enumerate(data) for arm in _arms(index, group, named, timed)]
+    arms = [arm for index, group in enumerate(data) for arm in _arms(index, group, named, timed, endless)]
     return Trial(n, "the test behind the data", tuple(arms), 1 - known / failed if known < failed else None)
 
 
-def _arms(index: int, group: Group, named: tuple[str, ...], timed: bool) -> list[Arm]:
+def _arms(index: int, group: Group, named: tuple[str, ...], timed: bool, endless: bool) -> list[Arm]:
     counts = np.asarray(group.counts)
     columns = np.asarray(group.joined(group.covariates)) if group.covariates else np.zeros((0, len(counts)))
     levels, which = np.unique(columns, axis=1, return_inverse=True) if len(columns) else (columns, 0 * counts)
@@ -202,6 +203,6 @@ def _arms(index: int, group: Group, named: tuple[str, ...], timed: bool) -> list
                 np.repeat(part.joined(part.covariates), units, 1) if len(columns) else ()
             )
         else:
-            scheme = design_of(part.sample)
+            scheme = design_of(part.sample, endless)
         arms.append(Arm(index, named, scheme, covariates, None if is_parametric(scheme) else part))
     return arms

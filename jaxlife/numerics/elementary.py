@@ -42,6 +42,8 @@ _EXP_PADE = [2 * math.comb(6, k) / math.perm(12, k) for k in range(7)]
 # ln 2 in two parts, the first so short that its whole multiples are exact.
 _LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)
 _EXPM1_SERIES = [1 / math.factorial(k + 1) for k in range(13)]
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
+_GROWTH_SERIES = [number / (2 * k * math.factorial(2 * k)) for k, number in enumerate(_BERNOULLI, 1)]
 
 # Below exp(NEGLIGIBLE), 1 + x rounds to 1, and first-order expansions are exact in float64.
 NEGLIGIBLE = -40.0
@@ -161,3 +163,17 @@ def log_minus_log(log_p: Array, log_q: Array) -> Array:
     """ln(−ln p) from ln p and ln q, where q = 1 − p. It is ln q long after ln p has rounded to zero."""
     tiny = log_q < NEGLIGIBLE
     return jnp.where(tiny, log_q, log(-jnp.where(tiny, -1.0, log_p)))
+
+
+def log_add(a: Array, b: Array) -> Array:
+    """ln(exp(a) + exp(b)). A term too small to count leaves no NaN in the slope, even if it is −inf."""
+    high, low = jnp.where(a > b, a, b), jnp.where(a > b, b, a)
+    return high + softplus(jnp.where(low <= high - 750.0, -750.0, low - high))
+
+
+def log_growth(x: Array) -> Array:
+    """ln((exp(x) − 1) / x), smooth through x = 0."""
+    small = jnp.abs(x) < 0.5
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, jnp.abs(x))
+    series = near / 2 + near * near * polynomial(_GROWTH_SERIES, near * near)
+    return jnp.where(small, series, jnp.where(x > 0, far, 0.0) + log1mexp(-far) - log(far))

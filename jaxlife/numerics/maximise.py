@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxlife.numerics.arrays import tracing, xp
 from jaxlife.numerics.compiler.programs import program
-from jaxlife.numerics.control import repeat_while, select
+from jaxlife.numerics.control import each, pick, repeat_while, select
 from jaxlife.numerics.derivatives import Function, derivatives
 from jaxlife.numerics.newton import MAX_STEPS, Maximum, is_far, newton, newton_with_hessian
 
@@ -19,6 +19,9 @@ _LBFGS_STEPS = 300
 _ROUNDING = 1e-14
 # A run that ends unconverged beyond this distance may have been climbing rounding errors.
 _HORIZON = 30.0
+
+# Looks at the end of a run, and may rule that it does not count as a maximum.
+Review = Callable[[Maximum], Maximum]
 
 
 class _Survey(NamedTuple):
@@ -73,7 +76,7 @@ def height(objective: Function, linear: tuple[bool, ...], x: Array) -> Array:
 
 
 def survey(
-    objective: Function, starts: Array, linear: tuple[bool, ...], always: Any
+    objective: Function, starts: Array, linear: tuple[bool, ...], always: Any, review: Review | None = None
 ) -> tuple[Maximum, Array, Array]:
     """The best maximum, the highest value met anywhere, and the Hessian at the maximum.
 
@@ -94,7 +97,7 @@ def survey(
         start = xp.where(s.run == last, s.best.x, start)
         steps = xp.where(s.run == last, 1, xp.where(run["held"], 40, MAX_STEPS))
         found, hessian = climb(objective, start, pulled & run["held"], steps, linear=linear)
-        found = _seen_from(s.centre, found, linear)
+        found = _seen_from(s.centre, found if review is None else review(found), linear)
         best = select(run["held"] | (s.run == last), s.best, _better(found, s.best))
         # With no maximum to pull away from, the pulls spread out from the start.
         centre = xp.where(opening & best.converged, best.x, s.centre)
@@ -127,19 +130,34 @@ def survey(
     )
 
 
+def from_each(
+    objective: Function, starts: Array, linear: tuple[bool, ...], review: Review | None
+) -> tuple[Maximum, Maximum]:
+    """The best of the runs from several starts, and all of them."""
+
+    def run(start: Array) -> Maximum:
+        found = climb(objective, start, xp.zeros(len(linear), bool), xp.asarray(MAX_STEPS), linear=linear)[0]
+        return found if review is None else review(found)
+
+    runs = each(run, starts)
+    counts = (runs.converged | ~runs.converged.any()) & xp.isfinite(runs.value)
+    return pick(runs, xp.argmax(xp.where(counts, runs.value, -xp.inf))), runs
+
+
 def best_maximum(
     objective: Function,
     first: Array,
     others: Callable[[], list[Array]],
     linear: tuple[bool, ...],
     always: Any,
+    review: Review | None = None,
 ) -> tuple[Maximum, Array, Array]:
     """`survey` from `first` and the `others`. On the host the survey is compiled only if it must go on."""
-    if not tracing() and not always:
+    if not tracing() and not always and review is None:
         found = newton(objective, first, linear, xp.zeros(len(linear), bool))
         if found.converged:
             return found, found.value, derivatives(objective, found.x, 2)[2]
-    return survey(objective, xp.array([first, *others()]), linear, always)
+    return survey(objective, xp.array([first, *others()]), linear, always, review)
 
 
 @program("a second search", uses=["optax"])

@@ -28,6 +28,7 @@ class Grouped(Scheme):
     """The scheme that `grouped` makes. Its outcomes are finite in number, and can be listed."""
 
     _name = "grouped"
+    _ends = True
     edges: Any
 
     @property

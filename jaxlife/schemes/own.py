@@ -23,6 +23,8 @@ _COLUMNS = ("lower", "upper", "count", "entry")
 
 
 class _Custom(Scheme):
+    # That is the user's to see to.
+    _ends = True
     name: str = static()
     procedure: Own = static()
 

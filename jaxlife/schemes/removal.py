@@ -78,6 +78,7 @@ def progressive(removed: Sequence[int]) -> Scheme:
 
 class _ProgressiveHybrid(_Progressive):
     _name = "progressive_hybrid"
+    _ends = True
     time: Any
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:

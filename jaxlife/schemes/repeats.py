@@ -20,11 +20,12 @@ from jaxlife.schemes.lifetimes import lifetimes, times_at
 from jaxlife.schemes.scheme import MAX_UNITS
 
 
-def design_of(sample: Sample) -> Scheme:
+def design_of(sample: Sample, endless: bool = False) -> Scheme:
     """The simplest scheme that could have given the rows.
 
     That is complete, (doubly) type II, progressive type II, type I, censoring on one side at times of the
     units' own, grouped, or one inspection to each unit. Failing those, units are drawn with replacement.
+    If lifetimes may be `endless`, no scheme that waits for a failure will do.
     """
     if is_traced(sample):
         if set(sample.kinds) == {"failures"} and sample.failures.count is None and not sample.truncated:  # type: ignore[union-attr]
@@ -48,7 +49,10 @@ def design_of(sample: Sample) -> Scheme:
         return _Inspected(n, np.where(left, upper, lower)) if (left | right).all() else _Cases(n, sample)
     times = lower[failed]
     if (failed | right).all():
-        return _right_censored(times, lower[right]) or _Censored.of(lower, right, entry, 1)
+        plain = _right_censored(times, lower[right])
+        return plain if plain and (plain._ends or not endless) else _Censored.of(lower, right, entry, 1)
+    if endless:
+        return _Cases(n, sample)
     if (failed | (left & (upper == times[0])) | (right & (lower == times[-1]))).all():
         return schemes.doubly_type2(n, int(left.sum()) + 1, n - int(right.sum()))
     return _Censored.of(upper, left, entry, -1) if (failed | left).all() else _Cases(n, sample)
@@ -90,10 +94,10 @@ def _right_censored(times: np.ndarray, censored: np.ndarray) -> Scheme | None:
     return schemes.type1(n, censored[0]) if censored[0] == censored[-1] > times[-1] else None
 
 
-def scheme_to_repeat(sample: Sample, scheme: Scheme | None) -> Scheme:
+def scheme_to_repeat(sample: Sample, scheme: Scheme | None, family: Family | None = None) -> Scheme:
     """The scheme given for a sample, or else the one that its rows show."""
     if scheme is None:
-        return design_of(sample)
+        return design_of(sample, family is not None and family.form.endless)
     # A user's own scheme may lose units, as under truncation.
     built_in = getattr(scheme, "_name", None) in schemes.BUILT_IN
     if built_in and not is_traced(sample.n) and scheme.n != sample.n:
@@ -115,6 +119,7 @@ class _Censored(Scheme):
     their distribution. With `side` −1 time runs backwards, for censoring on the left.
     """
 
+    _ends = True
     side: int = static()
     entry: Any
     # Each unit's censoring time, or NaN; and the cumulative hazard of censoring that it has passed.
@@ -123,6 +128,8 @@ class _Censored(Scheme):
     # The censoring times, closed by an infinite one, and the cumulative hazard of censoring at each.
     limits: Any
     hazard: Any
+    # The last time in the data, at which a unit that never fails is censored if it has no time of its own.
+    last: Any
 
     @classmethod
     def of(cls, time: np.ndarray, censored: np.ndarray, entry: np.ndarray, side: int) -> "_Censored":
@@ -134,7 +141,7 @@ class _Censored(Scheme):
         passed = np.append(0.0, hazard)[np.searchsorted(limits, place)]
         late = entry if entry.any() else None
         limit = np.where(censored, place, np.nan)
-        return cls(len(time), side, late, limit, passed, np.append(limits, np.inf), hazard)
+        return cls(len(time), side, late, limit, passed, np.append(limits, np.inf), hazard, time.max())
 
     @property
     def label(self) -> str:
@@ -147,6 +154,8 @@ class _Censored(Scheme):
         )
         limit = self.limits[jnp.searchsorted(self.hazard, self.passed - log(v)) if len(self.hazard) else 0]
         limit = jnp.where(jnp.isnan(self.limit), limit, self.limit)
+        if family.form.endless and self.side > 0:
+            limit = jnp.minimum(limit, self.last)
         failed = self.side * life <= limit
         time = jnp.where(failed, life, self.side * limit)
         others = {"right" if self.side > 0 else "left": Rows(time, as_float(~failed), self.entry)}
@@ -158,6 +167,7 @@ class _Censored(Scheme):
 class _Inspected(Scheme):
     """Current-status data: each unit is looked at once, at its own time."""
 
+    _ends = True
     time: Any
 
     @property
@@ -174,6 +184,7 @@ class _Inspected(Scheme):
 class _Cases(Scheme):
     """Efron's bootstrap, for rows that do not show when each unit would have been inspected."""
 
+    _ends = True
     sample: Sample
 
     @property

@@ -43,6 +43,7 @@ class Scheme(Record):
             raise InputError(f"draw takes a family, such as jl.families.weibull, not {family!r:.60}")
         if isinstance(key, int):
             raise InputError(f"draw takes a random key, not a seed; give jax.random.key({key})")
+        self._check_end(family)
         for name, value in params.items():
             # Only plain numbers: a batch of failed fits, as in a bootstrap, may hold NaN.
             if name in family.parameters and isinstance(value, int | float):
@@ -55,6 +56,19 @@ class Scheme(Record):
     def label(self) -> str:
         """The scheme as it is written in a study file."""
         return spell(self._name, *self._arguments())
+
+    @property
+    def _ends(self) -> bool:
+        """Whether the test comes to an end even if some units never fail."""
+        return False
+
+    def _check_end(self, family: Family) -> None:
+        if family.form.endless and not self._ends:
+            raise InputError(
+                f"{self.label:.60} may never end under {family.name}, where some units never fail; "
+                "use a scheme with a last time: type1, hybrid1, progressive_hybrid, grouped, or "
+                "random_censoring with a rate or a limit"
+            )
 
     def _arguments(self) -> list[Any]:
         return [getattr(self, field.name) for field in dataclasses.fields(self)]

@@ -86,6 +86,7 @@ def doubly_type2(n: int, first: int, last: int) -> Scheme:
 
 class _Hybrid1(Scheme):
     _name = "hybrid1"
+    _ends = True
     r: int = static()
     time: Any
 

@@ -39,6 +39,7 @@ def complete(n: int) -> Scheme:
 
 class _Type1(Scheme):
     _name = "type1"
+    _ends = True
     time: Any
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
@@ -61,6 +62,10 @@ class _RandomCensoring(Scheme):
     _name = "random_censoring"
     setting: str = static()
     value: Any
+
+    @property
+    def _ends(self) -> bool:
+        return self.setting != "proportion"
 
     @property
     def label(self) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 
 from jaxlife.core.boundary import in_core
 from jaxlife.core.errors import InputError, unknown
-from jaxlife.core.model import Source
+from jaxlife.core.model import Source, alike
 from jaxlife.core.ranges import Parametric
 from jaxlife.core.spelling import MAX_SEED, number, spell, whole
 from jaxlife.files.family_modules import load_family
@@ -116,6 +116,12 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
     schemes = [as_scheme(scheme) for scheme in parts["schemes"]]
     _check_labels("scheme", [scheme.label for scheme in schemes])
     truths = _truths(keys["truth"], family)
+    for truth in truths if source.has_order else ():
+        if not alike(source.ordered(_on_host(truth)), truth, truth):
+            raise InputError(
+                f"{spell('truth', **truth)}: first must have the lower median, as in every estimate; "
+                "swap the components"
+            )
     known = parts.setdefault("known", [])
     for name in known:
         if not isinstance(name, str) or name not in family.parameters:

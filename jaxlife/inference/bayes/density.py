@@ -50,7 +50,12 @@ class LogPosterior(Record):
     def conjugate(self) -> Factor | None:
         """The free parameter whose conditional is a gamma or an inverse gamma, if there is one."""
         factor, model = self.likelihood.factor, self.model
-        if factor is None or factor.parameter in model.fixed or model.joint_prior is not None:
+        if (
+            factor is None
+            or factor.parameter in model.fixed
+            or model.joint_prior is not None
+            or model.source.has_order
+        ):
             return None
         prior, whole = model.prior[factor.parameter], model.source.ranges[factor.parameter] == POSITIVE
         return (

@@ -1,6 +1,6 @@
 """The result of maximising a likelihood, and the estimates that follow from it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -8,13 +8,30 @@ from jax import Array
 
 from jaxlife.core.boundary import public
 from jaxlife.core.model import BaseModel, bind
-from jaxlife.core.ranges import Params
+from jaxlife.core.ranges import Params, Range
 from jaxlife.core.status import Estimate, Status, check_single
 from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.linear import length
 from jaxlife.numerics.records import Record, static
 from jaxlife.targets import Target, as_target
+
+# A maximum this near the best lies inside a likelihood-ratio interval, or not far outside.
+_CLOSE_RIVAL = 3.0
+# A search that stopped at a logit beyond this was running to an end.
+_NEAR_END = 7.0
+
+
+class Ending(NamedTuple):
+    """What a search saw, from which an irregular result is explained."""
+
+    # Where it stopped, even if there is no estimate.
+    params: Params
+    limits: dict[str, tuple[Any, Any]]
+    # Whether a free parameter sets an end at which the density rises too steeply for the usual theory.
+    sharp: Any
+    # The value at the next best maximum.
+    rival: Any
 
 
 class Optimum(Record):
@@ -32,6 +49,7 @@ class Optimum(Record):
     _at_limit: Any
     # Whether it is the product of spacings that was maximised.
     _spaced: bool = static(default=False)
+    _ending: Any = None
 
     @property
     def method(self) -> str:
@@ -65,7 +83,18 @@ class Optimum(Record):
 
     @property
     def _irregular(self) -> Status:
-        return Status.when(self._at_limit, "invalid")
+        return Status.when(self._at_limit, "invalid") | Status.when(self._sharp, "inaccurate")
+
+    @property
+    def _sharp(self) -> Any:
+        return np.False_ if self._ending is None else self._ending.sharp & self.status.has_value
+
+    @property
+    def _ends(self) -> dict[str, Range]:
+        """What is open to each free parameter that has ends of its own, or from the data."""
+        limits, ranges = {} if self._ending is None else self._ending.limits, self.model.source.ranges
+        allowed = {name: ranges[name].within(*limits.get(name, (None, None))) for name in self.model.free}
+        return {name: one for name, one in allowed.items() if not one.is_open}
 
     @public
     def estimate(self, target: Any) -> Estimate:
@@ -104,6 +133,8 @@ def fit_warning(fit: Optimum) -> str | None:
     if fit.status == "boundary":
         if bind(fit.model, fit.sample).runs_off()[0]:
             return f"no unit failed, so the {criterion} has no maximum; use Bayes with a proper prior"
+        if cause := _at_an_end(fit, criterion):
+            return cause
         return (
             f"the {criterion} has no interior maximum: it is level or still rising as a parameter "
             "goes to an end of its range; fix a parameter or choose a simpler family"
@@ -116,7 +147,42 @@ def fit_warning(fit: Optimum) -> str | None:
             f"{' and '.join(names)} lies at the limit that the data set, where standard errors and "
             "expansions do not apply; quadrature gives estimates and credible intervals"
         )
-    excess = float(fit.highest - fit.log_likelihood)
+    notes, excess = [], float(fit.highest - fit.log_likelihood)
+    if fit._sharp:
+        notes.append(
+            f"the density is so steep at the end that {' and '.join(fit._ending.limits)} sets that standard "
+            "errors and expansions are unreliable; quadrature gives credible intervals"
+        )
     if excess > 1e-6 + 1e-11 * abs(float(fit.log_likelihood)):
-        return f"a local maximum: towards the boundary the log {criterion} is higher by {excess:.3g} or more"
+        where = "towards the boundary"
+        if bind(fit.model, fit.sample).may_be_spurious:
+            where = "where a component is spurious, closing in on a few failures, or towards the boundary,"
+        notes.append(f"a local maximum: {where} the log {criterion} is higher by {excess:.3g} or more")
+    return "; ".join(filter(None, [*notes, rival_warning(fit)])) or None
+
+
+def rival_warning(fit: Optimum) -> str | None:
+    """That another maximum fits about as well, if one does."""
+    gap = np.inf if fit._ending is None else float(fit.log_likelihood - fit._ending.rival)
+    if fit._spaced or not gap < _CLOSE_RIVAL:
+        return None
+    return f"the best of several maxima: at another the log-likelihood is only {gap:.2g} lower"
+
+
+def _at_an_end(fit: Optimum, criterion: str) -> str | None:
+    """The end of a range, or the limit from the data, that a failed search was running to."""
+    for name, allowed in fit._ends.items() if fit._ending else ():
+        x, whole = allowed.straightened(fit._ending.params[name]), fit.model.source.ranges[name]
+        end = float(allowed.ceiling if x > 0 else allowed.floor)
+        if not abs(x) > _NEAR_END or not np.isfinite(end):
+            continue
+        start = f"the {criterion} has no interior maximum: it rises as {name} goes to {end:g}"
+        if end in (whole.floor, whole.ceiling):
+            return f"{start}, the end of its range; choose a simpler family, or use Bayes with proper priors"
+        return f"{start}, the limit that the data set; use {'' if fit._spaced else 'spacings or '}quadrature"
+    if bind(fit.model, fit.sample).may_be_spurious:
+        return (
+            f"the {criterion} has no interior maximum that is not spurious: the components merge, or one "
+            "runs off or closes in on a few failures; fit one family, or use a sampler with proper priors"
+        )
     return None

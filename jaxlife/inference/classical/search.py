@@ -1,6 +1,7 @@
 """The search for the maximum of a likelihood."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -10,18 +11,18 @@ from jax import Array
 
 from jaxlife.core.coordinates import Coordinates
 from jaxlife.core.errors import unknown
-from jaxlife.core.model import BaseModel, Factor, Likelihood, bind, with_known, without_prior
+from jaxlife.core.model import BaseModel, Factor, Likelihood, alike, bind, with_known, without_prior
 from jaxlife.core.ranges import POSITIVE, Params
 from jaxlife.core.status import Status
-from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.inference.classical.optimum import Ending, Optimum
 from jaxlife.inference.starts import first_start, searched_start
 from jaxlife.numerics.arrays import put, tracing, xp
 from jaxlife.numerics.compiler.programs import evaluate, hosted, program
-from jaxlife.numerics.control import select, when_needed
+from jaxlife.numerics.control import each, select, when_needed
 from jaxlife.numerics.derivatives import Point, derivatives
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.linear import inverse_root
-from jaxlife.numerics.maximise import best_maximum, second_try
+from jaxlife.numerics.maximise import best_maximum, from_each, second_try
 from jaxlife.numerics.newton import Maximum, newton
 from jaxlife.numerics.records import Record
 
@@ -135,46 +136,87 @@ def _search(
     coordinates = Coordinates.of(
         searched, likelihood, tuple(name for name in searched.free if name != closed)
     )
-    objective, hessian = _Objective(likelihood, coordinates), None
+    objective, hessian, rival = _Objective(likelihood, coordinates), None, xp.full((), -np.inf)
     if not coordinates.names:
         value = evaluate(objective, ())
         best, highest = Maximum(xp.zeros(0), value, xp.isfinite(value), ~xp.isfinite(value)), value
     else:
-        start = (
-            first_start(likelihood, coordinates, objective) if near is None else coordinates.position(near)
-        )
-        if always is None:
-            best = newton(objective, start, coordinates.linear)
-            highest = best.value
-        else:
-            others = lambda: [searched_start(likelihood, coordinates, objective)]
-            best, highest, hessian = best_maximum(objective, start, others, coordinates.linear, always)
+        best, highest, hessian, rival = _explore(objective, near, always)
     if not model.fixed:
         one_sided = xp.logical_or(*likelihood.runs_off())
         best = best._replace(converged=best.converged & ~one_sided, escaped=best.escaped | one_sided)
     if not covariance:
         hessian = -xp.eye(len(model.free))
     fit = _conclude(model, objective, best, highest, None if objective.profiled and covariance else hessian)
-    for name, ends in likelihood.limits.items():
+    fit = fit.replace(_ending=fit._ending._replace(rival=rival))
+    for name, ends in likelihood.limits.items() if likelihood.reaches_limits else ():
         if name in model.free:
             limit = ends[1] if ends[0] is None else ends[0]
-            fit = _or_at_limit(fit, name, _search(with_known(model, {name: limit}), likelihood, always)[0])
+            held = _search(with_known(model, {name: limit}), likelihood, always)[0]
+            fit = _or_at_limit(fit, name, held, likelihood)
     return fit, objective, best
 
 
-def _or_at_limit(fit: Optimum, name: str, held: Optimum) -> Optimum:
+def _explore(objective: _Objective, near: Params | None, always: Any) -> tuple[Maximum, Array, Any, Array]:
+    """The best maximum, the highest value met, any Hessian found there, and the next best maximum's value."""
+    likelihood, coordinates = objective.likelihood, objective.coordinates
+    start = first_start(likelihood, coordinates, objective) if near is None else coordinates.position(near)
+    review = partial(_reviewed, objective) if likelihood.may_be_spurious else None
+    others = lambda: [searched_start(likelihood, coordinates, objective)]
+    none = xp.full((), -np.inf)
+    if likelihood.attempts == 1:
+        if always is not None:
+            return *best_maximum(objective, start, others, coordinates.linear, always, review), none
+        best = newton(objective, start, coordinates.linear)
+        return best, best.value, None, none
+    attempt = lambda index: coordinates.position(likelihood.attempt(index))
+    starts = xp.concatenate([start[None], each(attempt, np.arange(near is None, likelihood.attempts))])
+    best, runs = from_each(objective, starts, coordinates.linear, review)
+    highest, hessian = xp.where(xp.isfinite(runs.value), runs.value, none).max(), None
+    if always is not None:
+        start = xp.where(best.converged, best.x, start)
+        best, farther, hessian = best_maximum(objective, start, others, coordinates.linear, always, review)
+        highest = xp.fmax(highest, farther)
+    return (
+        best,
+        highest,
+        hessian,
+        xp.where(runs.converged & (runs.value < best.value - 1e-6), runs.value, none).max(),
+    )
+
+
+def _reviewed(objective: _Objective, found: Maximum) -> Maximum:
+    return _in_order(objective, found)._replace(x=found.x)
+
+
+@program("the check of a mixture")
+def _in_order(objective: _Objective, found: Maximum) -> Maximum:
+    """The maximum with its components in order. It is void if spurious, or if a known value would move."""
+    likelihood, coordinates, params = objective.likelihood, objective.coordinates, objective.params(found.x)
+    ordered = likelihood.source.ordered(params)
+    counts = alike(ordered, params, coordinates.fixed) & ~likelihood.is_spurious(params)
+    x = jnp.where(alike(ordered, params, params), found.x, coordinates.position(ordered))
+    return Maximum(x, found.value, found.converged & counts, found.escaped | ~counts)
+
+
+def _or_at_limit(fit: Optimum, name: str, held: Optimum, likelihood: Likelihood) -> Optimum:
     """The fit in which `name` is `held` at the limit that the data set, if nothing met elsewhere beats it."""
     place = fit.model.free.index(name)
     spread = xp.insert(xp.insert(held._spread, place, 0.0, 0), place, 0.0, 1)
     held = held.replace(model=fit.model, _spread=put(spread, (place, place), np.nan), _at_limit=np.True_)
-    return select(held.status.has_value & ~(fit.highest > held.log_likelihood + 1e-6), held, fit)
+    # Unless the density jumps at its end, the likelihood at the limit is 0 or infinite.
+    jumps = xp.abs(likelihood.edge_orders(searched_params(held)).get(name, 1.0) - 1.0) < 1e-4
+    allowed = fit.model.source.ranges[name].contains(held.params[name]) & jumps
+    return select(allowed & held.status.has_value & ~(fit.highest > held.log_likelihood + 1e-6), held, fit)
 
 
 @hosted
 def _conclude(
     model: BaseModel, objective: _Objective, found: Maximum, highest: Array, hessian: Array | None = None
 ) -> Optimum:
-    searched, restate = searched_model(model)
+    (searched, restate), likelihood = searched_model(model), objective.likelihood
+    if likelihood.may_be_spurious and objective.coordinates.names:
+        found, hessian = _in_order(objective, found), None
     coordinates, at = Coordinates.of(searched, objective.likelihood), objective.params(found.x)
     params, ranges = dict(restate(at)), model.source.ranges
     representable = xp.array([True, *(ranges[name].contains(params[name]) for name in model.free)]).all()
@@ -189,9 +231,14 @@ def _conclude(
             spread = coordinates.frame.slopes(coordinates.names) @ spread
         if searched is not model:
             spread = _restated_spread(model, at, spread)
+    # The information about an end is finite only if the density there vanishes faster than the distance.
+    sharp = [order <= 2.0 for name, order in likelihood.edge_orders(at).items() if name in model.free]
+    ending = Ending(dict(params), likelihood.limits, xp.array([False, *sharp]).any(), xp.full((), -np.inf))
     kept = lambda value: xp.where(status.has_value, value, np.nan)
     params.update({name: kept(params[name]) for name in model.free})
-    return Optimum(model, None, params, status, kept(found.value), highest, kept(spread), np.False_)
+    return Optimum(
+        model, None, params, status, kept(found.value), highest, kept(spread), np.False_, _ending=ending
+    )
 
 
 @program("a change of parameters")

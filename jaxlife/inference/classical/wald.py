@@ -26,7 +26,12 @@ def wald_interval(fit: Optimum, target: Target, level: float, *, unbounded: bool
     centre, se = with_error(fit, target, unbounded)
     ends = centre + normal_point(level) * se * np.array([-1.0, 1.0])
     lower, upper = target.range.value(ends) if unbounded else ends
-    return Interval.of(lower, upper, fit.status | Status.when(~xp.isfinite(centre), "invalid"))
+    status = fit.status | Status.when(~xp.isfinite(centre), "invalid") | Status.when(fit._sharp, "inaccurate")
+    if target.is_parameter and (allowed := fit._ends):
+        low = target({name: allowed[name].floor if name in allowed else -np.inf for name in fit.model.free})
+        high = target({name: allowed[name].ceiling if name in allowed else np.inf for name in fit.model.free})
+        status |= Status.when((lower < low) | (upper > high), "inaccurate")
+    return Interval.of(lower, upper, status)
 
 
 def with_expected_information(fit: Optimum, scheme: Any) -> Optimum:

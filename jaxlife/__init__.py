@@ -61,6 +61,7 @@ _HOMES = {
     "fit": "analysis.fitting",
     "gibbs": "inference.bayes.sampling.gibbs",
     "goodness_of_fit": "analysis.goodness",
+    "likelihood_ratio": "analysis.ratio_tests",
     "lindley": "inference.bayes.lindley",
     "load_run": "study",
     "mle": "inference.classical.fit",

@@ -11,6 +11,7 @@ from jaxlife.analysis.comparison import compare as compare
 from jaxlife.analysis.fitting import fit as fit
 from jaxlife.analysis.goodness import distances as distances
 from jaxlife.analysis.goodness import goodness_of_fit as goodness_of_fit
+from jaxlife.analysis.ratio_tests import likelihood_ratio as likelihood_ratio
 from jaxlife.core.errors import InputError as InputError
 from jaxlife.core.sample import Sample as Sample
 from jaxlife.core.status import Estimate as Estimate

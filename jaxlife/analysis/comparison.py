@@ -1,24 +1,24 @@
 """Several families fitted to one data set, and ranked."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxlife.analysis.frames import Frame
 from jaxlife.analysis.goodness import STATISTICS, distances, goodness_of_fit
+from jaxlife.analysis.ratio_tests import Candidate, as_structure, is_nested, simpler, tested
 from jaxlife.core.boundary import check_float64, in_core
 from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.sample import Sample, unit_counts
 from jaxlife.core.spelling import whole
 from jaxlife.core.status import Status
 from jaxlife.families import BUILT_IN, Family
-from jaxlife.files.data import read_with_columns
+from jaxlife.files.covariates import Dataset
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.classical.bootstrap import MAX_RESAMPLES, failure_warning
-from jaxlife.inference.classical.optimum import fit_warning
-from jaxlife.inference.classical.search import maximise
-from jaxlife.models.model import Model
+from jaxlife.inference.classical.optimum import Optimum, fit_warning
+from jaxlife.models.structure import Structure
 from jaxlife.numerics.arrays import on_host
 from jaxlife.numerics.compiler.threads import compiler_threads
 from jaxlife.numerics.random import random_key
@@ -35,6 +35,10 @@ def compare(
     families: Iterable[Family | str] | None = None,
     *,
     by: str = "aic",
+    groups: str | None = None,
+    share: str | Sequence[str] | None = None,
+    formula: str | Sequence[str] | None = None,
+    tests: bool = False,
     resamples: int = 0,
     seed: int = 0,
     progress: Callable[[int, int, str | None], None] | None = None,
@@ -45,63 +49,116 @@ def compare(
     bootstrap p-values. A family with no fit comes last, with its `status` and a `warning`. `progress` is
     called with the number of families done, their total, and the name of the next.
 
+    `groups` is the column that `fit` calls `by`; `share` and `formula` are as there. With `tests`,
+    `attrs["tests"]` lists the `likelihood_ratio` test of each nested pair of families, of each term of a
+    formula, and of each parameter's being shared.
+
     >>> table = jl.compare("ball_bearings", ["exponential", "generalized_exponential"])
     >>> print(table[["family", "aic", "ks"]].round(3))
                         family      aic     ks
     0  generalized_exponential  229.952  0.106
     1              exponential  244.879  0.307
     """
-    sample, columns = read_with_columns(data)
-    frame = ranking(sample, families, by, resamples, seed, progress)
-    frame.attrs |= columns
-    return frame.to_pandas()
+    return ranking(data, families, by, resamples, seed, progress, (groups, share, formula), tests).to_pandas()
 
 
-def ranking(sample: Sample, families: Any, by: str, resamples: int, seed: int, progress: Any) -> Frame:
-    """`compare`, for a sample."""
+def ranking(
+    data: Any,
+    families: Any,
+    by: str,
+    resamples: int,
+    seed: int,
+    progress: Any,
+    options: tuple[Any, Any, Any],
+    tests: bool,
+    **reading: Any,
+) -> Frame:
+    """`compare`, where `options` are groups, share and formula."""
     check_float64()
     if by not in (*_CRITERIA, *STATISTICS):
         raise unknown("criterion", by, (*_CRITERIA, *STATISTICS))
     resamples = whole("compare", "resamples", resamples, 0, MAX_RESAMPLES)
     seed = whole("compare", "seed", seed, 0, 2**32 - 1)
-    given = BUILT_IN if families is None else [families] if isinstance(families, str | Family) else families
-    chosen = list(dict.fromkeys(map(load_family, given)))
-    if not chosen:
-        raise InputError("compare: the list of families is empty; name some, or leave it out for all")
-    if not all(isinstance(family, Family) for family in chosen):
+    structures = _structures(families, options)
+    plain = not structures[0].options and structures[0].causes is None
+    if not plain and (resamples or by in STATISTICS):
         raise InputError(
-            "compare ranks families of lifetimes; fit a custom_model with jl.fit, whose attrs hold its AIC"
+            "compare: distances are for one sample with no causes; rank by aic, without resamples"
         )
-    sample = on_host(sample)
+    dataset = Dataset.read(data, structures, **reading)
+    dataset = dataset._replace(sample=(sample := on_host(dataset.sample)))
     if by in STATISTICS and np.isnan(distances("exponential", {"rate": 1.0}, sample)[by]):
         raise InputError(f"compare: {by} is not defined for this mixture of censoring; rank by aic")
+    chosen = [Candidate.of(dataset, structure) for structure in structures]
 
-    def assessed(family: Family) -> dict[str, Any]:
-        row = {"family": family.name, "parameters": len(family.parameters), "estimates": {}}
+    def assessed(one: Candidate) -> tuple[dict[str, Any], Optimum | None]:
+        row = {"family": one.model.source.name, "parameters": len(one.model.free), "estimates": {}}
         try:
-            return row | _assess(family, sample, resamples, seed)
+            return row | _assess(fit := one.fit(), resamples, seed), fit
         except Exception as error:  # A user's family may raise anything, and must not stop the others.
             reason = "".join(str(error).splitlines()[:1])
-            return row | {"status": "invalid", "warning": f"the fit raised {type(error).__name__}: {reason}"}
+            warning = f"the fit raised {type(error).__name__}: {reason}"
+            return row | {"status": "invalid", "warning": warning}, None
 
-    rows: list[dict[str, Any]] = []
+    found: list[tuple[dict[str, Any], Optimum | None]] = []
     with compiler_threads() as pool:
-        for family, job in [(family, pool.submit(assessed, family)) for family in chosen]:
+        for one, job in [(one, pool.submit(assessed, one)) for one in chosen]:
             if progress is not None:
-                progress(len(rows), len(chosen), family.name)
-            rows.append(job.result())
+                progress(len(found), len(chosen), one.model.source.name)
+            found.append(job.result())
+    attrs = {**unit_counts(sample), "by": by, "resamples": resamples}
+    attrs |= {"groups" if name == "by" else name: value for name, value in structures[0].options.items()}
+    if tests:
+        attrs["tests"] = _tests(
+            dataset, [(one, fit) for one, (_, fit) in zip(chosen, found, strict=True) if fit]
+        )
     if progress is not None:
         progress(len(chosen), len(chosen), None)
-    return Frame(*_ranked(rows, by, resamples > 0), {**unit_counts(sample), "by": by, "resamples": resamples})
+    return Frame(*_ranked([row for row, _ in found], by, resamples > 0), attrs | dataset.attrs)
+
+
+def _structures(families: Any, options: tuple[Any, Any, Any]) -> list[Structure]:
+    if families is None:
+        # By default, every built-in family that has the parameters that the options name.
+        found, errors = [], []
+        for family in BUILT_IN.values():
+            try:
+                one = as_structure(family, *options)
+                if all(name.partition(".")[0] in family.parameters for name in one.share):
+                    found.append(one)
+            except InputError as error:
+                errors.append(error)
+        if not found:
+            raise errors[0] if errors else InputError("compare: no built-in family has what share names")
+        return found
+    given = [families] if isinstance(families, str | Family) else families
+    structures = [as_structure(family, *options) for family in dict.fromkeys(map(load_family, given))]
+    if not structures:
+        raise InputError("compare: the list of families is empty; name some, or leave it out for all")
+    if len({one.causes and frozenset(one.causes.names) for one in structures}) > 1:
+        raise InputError(
+            "compare: likelihoods that count the causes differently cannot be ranked together; give every "
+            "family as competing(...) with the same causes"
+        )
+    return structures
 
 
 @in_core()
-def _assess(family: Family, sample: Sample, resamples: int, seed: int) -> dict[str, Any]:
-    model = Model(family)
-    fit = maximise(model, model.source.checked_data(sample), "wide", covariance=False)
+def _tests(dataset: Dataset, fitted: list[tuple[Candidate, Optimum]]) -> list[dict[str, Any]]:
+    rows = []
+    for full, large in fitted:
+        rows += [tested(null, full, small, large) for null, small in fitted if is_nested(null, full)]
+        nulls = (Candidate.of(dataset, structure) for structure in simpler(full.structure))
+        rows += [tested(null, full, null.fit(), large) for null in nulls if is_nested(null, full)]
+    return rows
+
+
+@in_core()
+def _assess(fit: Optimum, resamples: int, seed: int) -> dict[str, Any]:
     status, warnings, row = fit.status, [fit_warning(fit)], {}
     if status.has_value:
         row = {name: float(getattr(fit, name)) for name in ("log_likelihood", *_CRITERIA)}
+    if status.has_value and isinstance(fit.sample, Sample):
         goodness = goodness_of_fit(fit)
         if resamples and goodness.status.has_value:
             goodness = goodness_of_fit(fit, random_key(seed), resamples=resamples)
@@ -114,13 +171,15 @@ def _assess(family: Family, sample: Sample, resamples: int, seed: int) -> dict[s
             warnings.append("there are no p-values for this mixture of censoring")
     return {
         **row,
-        "estimates": {name: float(fit.params[name]) for name in family.parameters if status.has_value},
+        "estimates": {name: float(fit.params[name]) for name in fit.model.free if status.has_value},
         "status": str(status),
         "warning": "; ".join(filter(None, warnings)) or None,
     }
 
 
-def _ranked(rows: list[dict[str, Any]], by: str, tested: bool) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+def _ranked(
+    rows: list[dict[str, Any]], by: str, resampled: bool
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The columns, and the rows in order. Families that agree to eight decimals share a rank."""
     values = np.array([row.get(by, np.nan) for row in rows])
     for row, value in zip(rows, values, strict=True):
@@ -128,7 +187,7 @@ def _ranked(rows: list[dict[str, Any]], by: str, tested: bool) -> tuple[dict[str
         row["rank"] = np.nan if np.isnan(value) else 1.0 + int((values.round(8) < value.round(8)).sum())
     rows.sort(key=lambda row: [np.nan_to_num(row.get(name, np.nan), nan=np.inf) for name in ("rank", "aic")])
     numbers = dict.fromkeys(
-        ["log_likelihood", *_CRITERIA, "delta", *STATISTICS, *(_P_VALUES if tested else ())], float
+        ["log_likelihood", *_CRITERIA, "delta", *STATISTICS, *(_P_VALUES if resampled else ())], float
     )
     return {
         "rank": float,

@@ -11,7 +11,7 @@ from jaxlife.core.boundary import in_core
 from jaxlife.core.sample import Sample, unit_counts
 from jaxlife.core.spelling import MAX_SEED, whole
 from jaxlife.core.status import NAMES
-from jaxlife.files.covariates import read_groups
+from jaxlife.files.covariates import Dataset
 from jaxlife.files.data import read_with_columns
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.bayes.probe.existence import probe
@@ -89,8 +89,9 @@ def read_model(
 ) -> tuple[Model, Any, dict[str, Any]]:
     """The model, its data, and what the columns were taken for. `options` are by, share, formula and at."""
     if (structure := structure_of(family, *options)) is not None:
-        structure, groups, columns = read_groups(data, structure, **reading)
-        return Model(Terms.of(structure, options[-1]), prior, fixed), groups, columns
+        dataset = Dataset.read(data, [structure], **reading)
+        structure, groups = dataset.groups(structure)
+        return Model(Terms.of(structure, options[-1]), prior, fixed), groups, dataset.attrs
     model = Model(family, prior, fixed)
     if isinstance(model.source, OneSample):
         return model, *read_with_columns(data, **reading)

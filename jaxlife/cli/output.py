@@ -39,7 +39,8 @@ def show(result: Any, format: str, label: str) -> None:
 
 
 def exit_by_status(result: Any) -> typer.Exit:
-    return typer.Exit(int(any(row["status"] != "ok" for row in records(result))))
+    rows = [*records(result), *result.attrs.get("tests", ())]
+    return typer.Exit(int(any(row["status"] != "ok" for row in rows)))
 
 
 def check_plot(path: Path | None) -> None:

@@ -13,8 +13,11 @@ import numpy as np
 from jaxlife.core.boundary import in_core
 from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.model import support, with_known
-from jaxlife.core.sample import Rows, Sample
+from jaxlife.core.sample import Rows, Sample, counts_of
+from jaxlife.models.groups import Group
 from jaxlife.models.model import Model
+from jaxlife.models.structure import Structure
+from jaxlife.models.terms import Terms
 from jaxlife.numerics.random import random_key
 from jaxlife.schemes import Grouped, Scheme
 
@@ -44,6 +47,8 @@ class Case:
     def data(self) -> Arguments:
         """The sample, under the names by which a formula may ask for it."""
         sample = jax.tree.map(np.asarray, self.sample)
+        if isinstance(self.model.source, Terms):
+            return {"n": self.scheme.n, "sample": sample, **_units(self.model.source.structure, sample)}
         if not isinstance(sample, Sample):
             named = sample if isinstance(sample, Mapping) else dict.fromkeys("xt", sample)
             return {"n": self.scheme.n, "data": sample, "sample": sample, **named}
@@ -60,6 +65,28 @@ class Case:
         times, censored = _by_unit(sample.failures), _by_unit(sample.right)
         removed = (censored == times[:, None]).sum(1)
         return {**offered, "x": times, "t": times, "r": times.size, "censored": censored, "removed": removed}
+
+
+def _units(structure: Structure, data: tuple[Group, ...]) -> Arguments:
+    """A value for each unit: its time, whether it failed by then, its group, its covariates and its cause."""
+    causes, levels = structure.causes.names if structure.causes else (), dict(structure.levels)
+    blocks = []
+    for index, group in enumerate(data):
+        for kind, rows in group.sample.kinds.items():
+            known = group.causes.get(kind, np.zeros((len(causes), len(rows.time))))
+            time = rows.time if rows.upper is None else rows.upper
+            columns = {"t": time, "lower": rows.time * (kind != "left"), "failed": kind != "right"}
+            columns |= {structure.by: structure.groups[index]} if structure.by else {}
+            for name, values in zip(structure.columns, group.covariates.get(kind, ()), strict=True):
+                columns[name] = np.array(levels[name])[values.astype(int)] if name in levels else values
+            for cause, count in zip((*causes, ""), (*known, counts_of(rows) - known.sum(0)), strict=True):
+                named = columns | ({"cause": cause} if causes else {})
+                each = lambda values, count=count: np.repeat(
+                    np.broadcast_to(values, len(count)), count.astype(int)
+                )
+                blocks.append({_as_argument(name): each(values) for name, values in named.items()})
+    units = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return {"r": int(units["failed"].sum()), **units}
 
 
 def _by_unit(rows: Rows | None) -> np.ndarray:

@@ -20,8 +20,11 @@ from jaxlife.inference.bayes.lindley import lindley
 from jaxlife.inference.bayes.quadrature.trapezoid import quadrature
 from jaxlife.inference.bayes.tierney_kadane import tierney_kadane
 from jaxlife.losses import as_loss
-from jaxlife.models.model import Model
-from jaxlife.schemes import as_scheme
+from jaxlife.models import arms
+from jaxlife.models.model import Model, as_source
+from jaxlife.models.one_sample import OneSample
+from jaxlife.models.terms import structure_of
+from jaxlife.schemes import Scheme, as_scheme
 from jaxlife.targets import as_target
 
 # A prime that no formula holds by chance, so that a stray factor of n can be told from any other.
@@ -103,6 +106,10 @@ def check(
     - "estimate", of a `target` under a `loss` by a `method` (exact by default), or "posterior_density" of a
       target at the argument `value`. Free parameters are then passed at their MLE.
 
+    For groups, covariates or causes, `model` is a dict of `family` and any of `by`, `share`, `formula`, `at`,
+    `masked`, `prior` and `fixed`, and `scheme` is an entry of a study's `schemes`. The formula then gets a
+    value for each unit in `t`, `failed`, `cause`, and the model's columns by name.
+
     Samples follow `scheme`, by default `complete(19)`. Parameters are drawn from `ranges`, by default 0.6 to
     3.5 (−1 to 1.5 if real); those that are `known` vary too, but are not estimated. The relative `tolerance`
     is 1e-6, or 3e-5 against a numerical Bayes method.
@@ -119,12 +126,12 @@ def check(
     for name, value in {**options, "at_mle": at_mle or None}.items():
         if value is not None and name not in kind.options:
             raise InputError(f'{name}= has no meaning for the claim "{claim}"; leave it out')
-    model = model if isinstance(model, Model) else Model(model)
+    model, scheme = _model_and_scheme(model, _SCHEME if scheme is None else scheme)
     known = _parameters("known", known, model.free)
     estimated = with_known(model, dict.fromkeys(known, 1.0))
     if not estimated.free:
         raise InputError("every parameter is fixed or known; leave at least one free")
-    free, scheme = estimated.free, as_scheme(_SCHEME if scheme is None else scheme)
+    free = estimated.free
     entry = _entry(claim, entry, free)
 
     title = f"{claim} ({', '.join(entry)})" if entry else claim
@@ -158,6 +165,24 @@ def check(
             else:
                 comparisons.append(compare(asked, reference, free, tolerance))
         return judge(title, comparisons, skipped, free, entry, scheme.n)
+
+
+def _model_and_scheme(model: Any, scheme: Any) -> tuple[Model, Scheme]:
+    keys, known = model if isinstance(model, Mapping) else {}, ("family", *arms.KEYS, "prior", "fixed")
+    for key in keys:
+        if key not in known:
+            raise unknown("key of the model", key, known)
+    if isinstance(model, Model):
+        keys = {"prior": model.joint_prior or model.prior, "fixed": model.fixed}
+    source = model.source if isinstance(model, Model) else as_source(keys.get("family", model))
+    options = map(keys.get, ("by", "share", "formula", "at"))
+    structure = structure_of(source.family if isinstance(source, OneSample) else source, *options)
+    if structure is None and isinstance(model, Model):
+        return model, as_scheme(scheme)
+    source, (scheme,) = (
+        arms.planned(structure, keys, [scheme]) if structure else (source, [as_scheme(scheme)])
+    )
+    return Model(source, keys.get("prior"), keys.get("fixed")), scheme
 
 
 def _parameters(option: str, names: str | Sequence[str], free: Sequence[str]) -> tuple[str, ...]:

@@ -10,10 +10,12 @@ from jaxlife.core.coordinates import LogPrior
 from jaxlife.core.errors import InputError
 from jaxlife.core.model import bind
 from jaxlife.derivations.references import derivatives_at
+from jaxlife.files.covariates import Dataset
 from jaxlife.files.data import read
 from jaxlife.inference.classical.fit import mle
 from jaxlife.models.model import Model
 from jaxlife.models.one_sample import OneSample
+from jaxlife.models.terms import Terms
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,6 +63,8 @@ def lindley_terms(model: Any, data: Any) -> LindleyTerms:
     rho[rate]            -2
     """
     model = model if isinstance(model, Model) else Model(model)
+    if isinstance(source := model.source, Terms):
+        data = Dataset.read(data, [source.structure]).groups(source.structure)[1]
     sample = model.source.checked_data(read(data) if isinstance(model.source, OneSample) else data)
     fit = mle(model, sample)
     if str(fit.status) != "ok":

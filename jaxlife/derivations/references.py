@@ -21,6 +21,7 @@ from jaxlife.families.family import Family
 from jaxlife.inference.classical.fit import mle
 from jaxlife.losses import Loss
 from jaxlife.models.model import Model, expected_information
+from jaxlife.models.terms import Terms
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.targets import Target
 
@@ -84,10 +85,11 @@ def _curves(params: Values, probability: float, *, family: Family) -> tuple[Arra
 
 
 def curve(name: str, question: Question, case: Case) -> Reference:
-    case.model.source.lifetime(f'the claim "{name}"')
-    time, log_pdf, log_cdf, log_sf = np.array(
-        _curves(case.params, case.probability, family=case.model.family)
-    )
+    source, family, params = case.model.source, case.model.family, case.params
+    source.lifetime(f'the claim "{name}"')
+    if isinstance(source, Terms):
+        family, params = source.structure.family, dict(source.family_params(params))
+    time, log_pdf, log_cdf, log_sf = np.array(_curves(params, case.probability, family=family))
     if name == "quantile":
         point = question.formula.pick({"probability": np.float64(case.probability)}, case.params)
         return Reference([point], case.params, time)

@@ -1,19 +1,19 @@
 """The columns that name each row's group, covariates and cause."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.sample import Sample
 from jaxlife.files.columns import spelled
-from jaxlife.files.data import as_datasheet, warn_caller
+from jaxlife.files.data import as_datasheet, read_with_columns, warn_caller
 from jaxlife.files.layouts import as_rows, refuse_first, with_survivors
 from jaxlife.files.numerals import MISSING, as_texts, is_number, read_numbers
 from jaxlife.files.options import STATUS_ROLES, Options, option
 from jaxlife.files.table import Datasheet, quoted
-from jaxlife.models.formulas import as_number
+from jaxlife.models.formulas import as_number, in_order
 from jaxlife.models.groups import Group
 from jaxlife.models.structure import Levels, Structure
 
@@ -22,58 +22,84 @@ _BLANK = frozenset(MISSING) - {"none"} | {"#n/a", "?"}
 _MASKED = frozenset(MISSING) | {"?", "masked", "unknown"}
 
 
-def read_groups(
-    source: Any, structure: Structure, warn: Callable[[str], None] = warn_caller, **given: Any
-) -> tuple[Structure, tuple[Group, ...], dict[str, Any]]:
-    """The structure with the data's levels, the data by group, and what each column was taken for."""
-    kept = {f"covariate {name}": name for name in structure.columns}
-    kept |= {"group": structure.by} if structure.by else {}
-    kept |= {"cause": "cause"} if structure.causes else {}
-    options = Options.of(given, kept)
-    if isinstance(source, Sample) and kept:
-        raise InputError(
-            f"a Sample has no column {quoted(next(iter(kept.values())))}; give the file or the table"
-        )
-    if isinstance(source, Sample):
-        return structure.with_levels((), {}), (Group(source, {}, {}),), {}
-    sheet = as_datasheet(source, options)
-    if lacking := [name for role, name in kept.items() if role not in sheet.roles]:
-        raise InputError(
-            f"{sheet.name} is a plain list of times, with no column {quoted(lacking[0])}; add a header"
-        )
-    sample, lines = as_rows(sheet, options, warn)
-    used = np.concatenate(list(lines.values()))
+class Dataset(NamedTuple):
+    """A sample with the sheet that it came from, and by kind the sheet's row behind each of its own."""
 
-    levels, values = {}, {}
-    for name in structure.columns:
-        role = f"covariate {name}"
-        if _holds_numbers(sheet, role):
-            values[name] = _numbers(sheet, role, options)
-        else:
-            levels[name], values[name] = _levels(sheet, role, used, numeric=False)
-    groups, members = _levels(sheet, "group", used, numeric=True) if structure.by else ((), None)
-    structure = structure.with_levels(groups, levels)
-    for variable in {
-        one: None for design in structure.designs.values() for term in design.values() for one in term
-    }:
-        with np.errstate(all="ignore"):
-            faulty = ~np.isfinite(variable(values[variable.column]))
-        refuse_first(sheet, faulty, f"{variable} has no finite value; correct the row, or change the term")
+    sample: Sample
+    sheet: Datasheet | None
+    lines: dict[str, np.ndarray]
+    options: Options
 
-    table = np.array(list(values.values()))
-    covariates: Any = {kind: table[:, rows] for kind, rows in lines.items()} if values else {}
-    whole = Group(sample, covariates, *_causes(sheet, options, structure, sample, lines))
-    if options.n is not None:
-        if structure.by or values:
+    @classmethod
+    def read(
+        cls,
+        source: Any,
+        structures: Sequence[Structure],
+        warn: Callable[[str], None] = warn_caller,
+        **given: Any,
+    ) -> "Dataset":
+        """The data, with every column that one of the `structures` needs set aside."""
+        kept = {f"covariate {name}": name for one in structures for name in one.columns}
+        kept |= {f"group {one.by}": one.by for one in structures if one.by}
+        if kept and given.get("n") is not None:
             raise InputError(
                 "n does not say what groups or covariates the unlisted units had; give them rows"
             )
-        whole = whole.replace(sample=with_survivors(sample, options.n, sheet.name))
-    if members is None:
-        return structure, (whole,), {"columns": sheet.uses()}
-    first, *rest = (whole.where(members[used] == place) for place in range(len(groups)))
-    first = first.replace(sample=first.sample.replace(unused=sample.unused))
-    return structure, (first, *rest), {"columns": sheet.uses()}
+        kept |= {"cause": "cause"} if any(one.causes for one in structures) else {}
+        options = Options.of(given, kept)
+        if isinstance(source, Sample):
+            for name in kept.values():
+                raise InputError(f"a Sample has no column {quoted(name)}; give the file or the table")
+            return cls(read_with_columns(source, warn, **given)[0], None, {}, options)
+        sheet = as_datasheet(source, options)
+        for name in (name for role, name in kept.items() if role not in sheet.roles):
+            raise InputError(
+                f"{sheet.name} is a plain list of times, with no column {quoted(name)}; add a header"
+            )
+        sample, lines = as_rows(sheet, options, warn)
+        return cls(
+            sample if options.n is None else with_survivors(sample, options.n, sheet.name),
+            sheet,
+            lines,
+            options,
+        )
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What each column was taken for."""
+        return {"columns": uses} if self.sheet and (uses := self.sheet.uses()) else {}
+
+    def groups(self, structure: Structure) -> tuple[Structure, tuple[Group, ...]]:
+        """The structure with the data's levels, and the data by group."""
+        sample, sheet, lines, options = self
+        if sheet is None:
+            return structure.with_levels((), {}), (Group(sample, {}, {}),)
+        used = np.concatenate(list(lines.values()))
+        levels, values = {}, {}
+        for name in structure.columns:
+            role = f"covariate {name}"
+            if _holds_numbers(sheet, role):
+                values[name] = _numbers(sheet, role, options)
+            else:
+                levels[name], values[name] = _levels(sheet, role, used, numeric=False)
+        groups, members = _levels(sheet, f"group {structure.by}", used, True) if structure.by else ((), None)
+        structure = structure.with_levels(groups, levels)
+        for variable in structure.variables:
+            with np.errstate(all="ignore"):
+                faulty = ~np.isfinite(variable(values[variable.column]))
+            refuse_first(
+                sheet, faulty, f"{variable} has no finite value; correct the row, or change the term"
+            )
+        covariates: Any = {
+            kind: np.array([column[rows] for column in values.values()])
+            for kind, rows in lines.items()
+            if values
+        }
+        whole = Group(sample, covariates, *_causes(sheet, options, structure, sample, lines))
+        if members is None:
+            return structure, (whole,)
+        first, *rest = (whole.where(members[used] == place) for place in range(len(groups)))
+        return structure, (first.replace(sample=first.sample.replace(unused=sample.unused)), *rest)
 
 
 def _holds_numbers(sheet: Datasheet, role: str) -> bool:
@@ -110,7 +136,7 @@ def _levels(sheet: Datasheet, role: str, used: np.ndarray, numeric: bool) -> tup
         cells = [
             cell if cell.isdecimal() else f"{one:.15g}" for cell, one in zip(cells, numbers, strict=True)
         ]
-    levels = tuple(sorted({cells[place] for place in np.unique(which[used])}, key=float if numeric else str))
+    levels = in_order((cells[place] for place in np.unique(which[used])), numeric)
     places = {level: place for place, level in enumerate(levels)}
     return levels, np.array([places.get(cell, -1) for cell in cells], float)[which]
 

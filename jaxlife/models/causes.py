@@ -47,6 +47,12 @@ class Causes:
             if len(set(ranges)) > 1:
                 raise InputError(f"share: {name} has a different range in each cause, so it cannot be shared")
 
+    @property
+    def common(self) -> list[str]:
+        """The parameters that two causes or more have."""
+        names = [name for family in self.families for name in family.parameters]
+        return [name for name in dict.fromkeys(names) if names.count(name) > 1]
+
     def naming(self, cause: int) -> dict[str, str]:
         """What the system calls each parameter of one cause."""
         own = self.families[cause].parameters

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jaxlife.core.errors import InputError, unknown
@@ -139,6 +139,13 @@ def as_number(value: Any) -> float | None:
     except (TypeError, ValueError):
         return None
     return number if math.isfinite(number) else None
+
+
+def in_order(levels: Iterable[str], numeric: bool = True) -> tuple[str, ...]:
+    """The distinct levels, sorted: as numbers if they all are, and may be."""
+    distinct = set(levels)
+    numeric = numeric and None not in map(as_number, distinct)
+    return tuple(sorted(distinct, key=lambda level: (float(level) if numeric else 0.0, level)))
 
 
 def place_of(value: Any, levels: tuple[str, ...], column: str) -> int:

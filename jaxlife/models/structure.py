@@ -8,7 +8,7 @@ from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.ranges import REAL, Params, Range
 from jaxlife.families.family import Family
 from jaxlife.models.causes import Causes
-from jaxlife.models.formulas import Formula, Term, parse_formula, value_of
+from jaxlife.models.formulas import Formula, Term, Variable, parse_formula, value_of
 
 MAX_PARAMETERS = 200
 Levels = tuple[str, ...]
@@ -35,10 +35,9 @@ class Structure:
         if by is not None and (isinstance(by, bool) or not isinstance(by, str | int) or not str(by).strip()):
             raise InputError(f'by takes the name of one column, such as "batch", not {by!r:.60}')
         if isinstance(law, Causes):
-            having = lambda name: sum(name in family.parameters for family in law.families)
-            law = replace(law, shared=tuple(name for name in share if having(name) > 1))
-            if by is None and (stray := [name for name in share if name not in law.shared]):
-                common = sorted({name for one in law.families for name in one.parameters if having(name) > 1})
+            common = law.common
+            law = replace(law, shared=tuple(name for name in common if name in share))
+            if by is None and (stray := [name for name in share if name not in common]):
                 way_out = f"choose from {', '.join(common)}" if common else "they have none in common"
                 raise InputError(f"share: {stray[0]} is not a parameter of two causes; {way_out}")
         elif share and by is None:
@@ -98,6 +97,11 @@ class Structure:
     @cached_property
     def designs(self) -> dict[str, dict[str, Term]]:
         return {formula.parameter: formula.design(dict(self.levels)) for formula in self.formulas}
+
+    @property
+    def variables(self) -> list[Variable]:
+        terms = [term for design in self.designs.values() for term in design.values()]
+        return list(dict.fromkeys(variable for term in terms for variable in term))
 
     @cached_property
     def coefficients(self) -> dict[str, tuple[str, ...]]:

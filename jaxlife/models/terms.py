@@ -15,7 +15,7 @@ from jaxlife.families.family import Family
 from jaxlife.families.forms import restated_form
 from jaxlife.models import trials
 from jaxlife.models.causes import Causes
-from jaxlife.models.formulas import as_number, parse_conditions, place_of, value_of
+from jaxlife.models.formulas import as_number, parse_conditions, place_of
 from jaxlife.models.groups import Group
 from jaxlife.models.one_sample import OneSample
 from jaxlife.models.structure import Structure
@@ -48,13 +48,10 @@ class Terms(Source):
             if value is None:
                 raise InputError(f"at: {name} must be a number, not {given!r:.40}")
             values[name] = float(value)
-        for design in structure.designs.values():
-            for variable in (one for term in design.values() for one in term if one.column in values):
-                with np.errstate(all="ignore"):
-                    if not np.isfinite(
-                        value_of((variable,), {variable.column: np.float64(values[variable.column])})
-                    ):
-                        raise InputError(f"at: {variable} has no value at {values[variable.column]:g}")
+        for variable in (one for one in structure.variables if one.column in values):
+            with np.errstate(all="ignore"):
+                if not np.isfinite(variable(np.float64(values[variable.column]))):
+                    raise InputError(f"at: {variable} has no value at {values[variable.column]:g}")
         return cls(structure, tuple(sorted(values.items())))
 
     @property
@@ -125,10 +122,13 @@ class Terms(Source):
         return found
 
     def lifetime(self, wanted_by: str) -> Form:
+        self._need(wanted_by, *filter(None, [self.structure.by]), *self.structure.columns)
+        return restated_form(self.structure.family.form, self.family_params)
+
+    def family_params(self, params: Params) -> Params:
+        """The family's parameters under the conditions `at`."""
         structure, at = self.structure, dict(self.at)
-        self._need(wanted_by, *filter(None, [structure.by]), *structure.columns)
-        group = int(at[structure.by]) if structure.by else 0
-        return restated_form(structure.family.form, lambda params: structure.family_params(group, params, at))
+        return structure.family_params(int(at[structure.by]) if structure.by else 0, params, at)
 
     def group(self, level: str, params: Params) -> tuple[Form, Params]:
         structure = self.structure
@@ -165,11 +165,12 @@ class Terms(Source):
 
         def information(free: tuple[str, ...], params: Params, _: Any) -> Array:
             total: Any = 0.0
-            for index, (group, one) in enumerate(zip(data, each, strict=True)):
+            units = [(one or group.sample).n for group, one in zip(data, schemes, strict=True)]
+            for index, one in enumerate(each):
                 naming = structure.naming(index)
                 if own := tuple(name for name in names if naming[name] in free):
                     places = np.array([[naming[name] == outer for name in own] for outer in free], float)
-                    total = total + places @ one(own, structure.own(index, params), group.sample.n) @ places.T
+                    total = total + places @ one(own, structure.own(index, params), units[index]) @ places.T
             return total
 
         return information

@@ -35,6 +35,12 @@ class Drawn(Record):
     shift: Any
     stretch: Any
 
+    @property
+    def extremes(self) -> np.ndarray:
+        """The least and the greatest value that may be drawn."""
+        ends = {"normal": [-8.3, 8.3], "uniform": [1e-16, 1.0]}.get(self.law)
+        return np.array([0.0, 1.0]) if ends is None else self.shift + self.stretch * np.array(ends)
+
     def __call__(self, u: Array) -> Array:
         if self.law == "bernoulli":
             return as_float(u < self.shift)

@@ -29,6 +29,17 @@ def _spelled(values: Mapping[str, Any] | None, sign: str) -> str:
     return ", ".join(f"{name} {sign} {text(value)}" for name, value in (values or {}).items())
 
 
+def model_facts(attrs: Row) -> dict[str, Any]:
+    """A model's groups, formulas and conditions, in words. In a comparison `by` is the criterion."""
+    return {
+        "groups": attrs.get("by" if "family" in attrs else "groups"),
+        "shared": ", ".join(attrs.get("share", ())),
+        "formula": "; ".join(attrs.get("formula", ())),
+        "at": _spelled(attrs.get("at"), "="),
+        "masked": attrs.get("masked") and f"{attrs['masked']:g}",
+    }
+
+
 def _facts(attrs: Row) -> dict[str, str]:
     found = {name: attrs[name] for name in CRITERIA if math.isfinite(attrs.get(name, math.nan))}
     roles = attrs.get("columns", {})
@@ -37,10 +48,7 @@ def _facts(attrs: Row) -> dict[str, str]:
         "columns": ", ".join(f"{name} as {role}" for name, role in roles.items() if role != PASSED_OVER),
         PASSED_OVER: ", ".join(name for name, role in roles.items() if role == PASSED_OVER),
         "units": _units(attrs) if "failed" in attrs else None,
-        "groups": attrs.get("by") if "family" in attrs else None,
-        "shared": ", ".join(attrs.get("share", ())),
-        "formula": "; ".join(attrs.get("formula", ())),
-        "at": _spelled(attrs.get("at"), "="),
+        **model_facts(attrs),
         "fixed": _spelled(attrs.get("fixed"), "="),
         "priors": _spelled(attrs.get("priors"), "~"),
         "maximum": ", ".join(f"{CRITERIA[name]} {fixed(value, 3)}" for name, value in found.items()),
@@ -147,4 +155,18 @@ def comparison_tables(result: Any) -> list[Table]:
     return [
         ranking,
         *[Table("Maximum likelihood estimates", ["family", "estimates"], estimates)] * bool(estimates),
+        *([_test_table(result.attrs["tests"])] if "tests" in result.attrs else []),
     ]
+
+
+def _test_table(tests: list[Row]) -> Table:
+    title = "Likelihood-ratio tests"
+    if not tests:
+        return Table(title, ["null", "full"], [], notes=["None of these models is known to lie in another."])
+    entries = {
+        "statistic": lambda row: "" if math.isnan(row["statistic"]) else fixed(row["statistic"], 3),
+        "law": lambda row: row["law"] or "",
+        "p": lambda row: "" if math.isnan(row["p"]) else _number(row["p"], digits=3),
+        "status": _status,
+    }
+    return _table(title, tests, ["null", "full"], entries)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from jaxlife.report.fits import model_facts
 from jaxlife.report.formats import tables
 from jaxlife.report.pages import Section, page
 from jaxlife.report.plots.figures import study_figure
@@ -56,4 +57,5 @@ def _design(summary: Any) -> Table:
         [name.replace("_", " ", 1), ", ".join(map(label, summary[name].dropna().unique()))] for name in names
     ]
     rows += [[name, label(summary.attrs.get(name))] for name in ("replications", "seed", "level")]
+    rows += [[name, fact] for name, fact in model_facts(summary.attrs).items() if fact]
     return Table("", ["setting", "values"], [row for row in rows if row[1]])

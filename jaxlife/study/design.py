@@ -21,8 +21,10 @@ from jaxlife.core.ranges import Parametric
 from jaxlife.core.spelling import MAX_SEED, number, spell, whole
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.plan import Cell, Plan
+from jaxlife.models import arms
 from jaxlife.models.custom import CustomModel
 from jaxlife.models.model import Model, as_source
+from jaxlife.models.terms import Terms, structure_of
 from jaxlife.schemes import Grouped, Scheme, as_scheme
 from jaxlife.study.enumeration import check_enumerable
 from jaxlife.study.kernel import Inputs
@@ -40,6 +42,7 @@ KEYS = (
     "enumerate",
     "truth",
     "prior",
+    *arms.KEYS,
 )
 MAX_REPLICATIONS = 1_000_000_000
 MAX_SCHEMES = 1_000
@@ -104,6 +107,7 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
     _check_keys(keys)
     family = load_family(keys["family"], home)
     source = as_source(family)
+    structure = structure_of(family, *map(keys.get, ("by", "share", "formula", "at")))
     replications = whole("the study", "replications", keys.get("replications", 1000), 1, MAX_REPLICATIONS)
     seed = _seed(keys.get("seed", 0))
     level = number("the study", "level", keys.get("level", 0.95), "between 0 and 1")
@@ -113,7 +117,19 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
             raise InputError(f"{key} is empty; list at least one")
     _limit("schemes", len(parts["schemes"]), MAX_SCHEMES)
     _limit("estimators", math.prod(len(parts.get(key, ())) or 1 for key in ESTIMATOR_KEYS[:3]), 10**5)
-    schemes = [as_scheme(scheme) for scheme in parts["schemes"]]
+    schemes: Sequence[Scheme]
+    if structure is None:
+        if "masked" in keys:
+            raise InputError(
+                "masked is the share of failures whose cause is hidden, so it needs competing(...)"
+            )
+        schemes = [as_scheme(scheme) for scheme in parts["schemes"]]
+    else:
+        if keys.get("enumerate"):
+            raise InputError("enumerate is for one sample with no causes; remove it")
+        tables = [_dotted(table) for table in _listed(keys["truth"]) if isinstance(table, Mapping)]
+        source, schemes = arms.planned(structure, keys, parts["schemes"], map(str, itertools.chain(*tables)))
+        family = source
     _check_labels("scheme", [scheme.label for scheme in schemes])
     truths = _truths(keys["truth"], family)
     for truth in truths if source.has_order else ():
@@ -187,16 +203,30 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
     return Design(family, source, replications, seed, level, parts, priors, cells, conditions)
 
 
+def model_keys(design: Design) -> dict[str, Any]:
+    """The keys that give groups, covariates and causes, all of them or none."""
+    if not isinstance(design.source, Terms):
+        return {}
+    masked = design.conditions[0].scheme.masked  # type: ignore[attr-defined]
+    return {**dict.fromkeys(arms.KEYS), **design.source.options, "masked": masked}
+
+
 def _check_keys(keys: Mapping[str, Any]) -> None:
     for key in keys:
         if key not in KEYS:
             raise unknown("key", key, KEYS)
-    for key in ("truth", "prior"):
+    if any(isinstance(one, Mapping) for one in _listed(keys.get("schemes"))) and not {"by", "formula"} & set(
+        keys
+    ):
+        raise InputError(
+            "a table of schemes needs groups or covariates; add by or formula above the first [table]"
+        )
+    for key in ("truth", "prior", "schemes"):
         for table in _listed(keys.get(key, [])):
             # No parameter is expected to be called `seed` or `methods`: TOML gave the key to the table above
             # it.
             for stray in table if isinstance(table, Mapping) else ():
-                if stray in KEYS and stray != "level":
+                if stray in KEYS and stray != "level" and (stray not in arms.KEYS or key == "schemes"):
                     raise InputError(f"{stray} stands inside [{key}]; move it above the first [table]")
     examples = {
         "family": 'family = "weibull"',
@@ -259,6 +289,8 @@ def _truths(given: Any, family: Parametric) -> list[dict[str, float]]:
             raise InputError(f"truth must be a table with a value for {', '.join(family.parameters)}")
         table = _dotted(table)
         for name in table:
+            if name in arms.KEYS and name not in family.parameters:
+                raise InputError(f"{name} stands inside [truth]; move it above the first [table]")
             if name not in family.parameters:
                 raise unknown(f"{family.name} parameter in truth", name, family.parameters)
         axes = [_listed(table.get(name, [])) for name in family.parameters]

@@ -7,7 +7,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from jaxlife.study.design import Design
+from jaxlife.study.design import Design, model_keys
 from jaxlife.study.own_code import Reading
 
 
@@ -18,6 +18,7 @@ def describe(design: Design, readings: Mapping[str, Reading] | None = None) -> d
     return {
         "family": design.family.name,
         "parameters": list(design.family.parameters),
+        **model_keys(design),
         "seed": design.seed,
         "schemes": distinct(condition.scheme.label for condition in design.conditions),
         "truth": list(truths.values()),

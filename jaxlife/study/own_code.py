@@ -24,6 +24,7 @@ from jaxlife.core.pointwise import Own
 from jaxlife.core.ranges import POSITIVE, REAL, Range
 from jaxlife.inference.plan import Plan
 from jaxlife.models.custom import CustomModel
+from jaxlife.models.terms import Terms
 from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.compiler.effort import SOME
 from jaxlife.numerics.compiler.programs import Program
@@ -140,13 +141,17 @@ def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
         return Plan.of(model, [method], sample=condition.shape).run(model, sample, key).estimates.value
 
     def fitted(data: Any, _: Array) -> Array:
-        """Of a `custom_model`: its log-likelihood around the truths, and the sum of the data that it drew."""
+        """Of a model that is not one sample: its ln L around the truths, and the sum of what it drew."""
         drawn = sum(jnp.arcsinh(as_float(leaf)).sum() for leaf in jax.tree.leaves(data))
         return jnp.append(design.source.bind(data)({name: values[:8] for name, values in few.items()}), drawn)
 
     few = {name: values[::_STRIDE] for name, values in points.items()}
-    if isinstance(family, CustomModel):
-        for label, condition in {one.scheme.label: one for one in (conditions[0], conditions[-1])}.items():
+    of_terms = isinstance(family, Terms)
+    if isinstance(family, CustomModel) or (
+        of_terms and _is_own([family, *(one.scheme for one in conditions)])
+    ):
+        read = conditions if of_terms else (conditions[0], conditions[-1])
+        for label, condition in {one.scheme.label: one for one in read}.items():
             yield (
                 f"the model {family.name} under {label}",
                 _Part(*drawing(condition, fitted, False), lambda x: Reading(x.ravel())),
@@ -167,7 +172,7 @@ def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
         arguments = [_around(true, axis, REAL if true.min() <= 0 else POSITIVE) for axis in range(3)]
         yield f"the loss {loss}", _Part(partial(lambda value, x: value(*x), loss.value), arguments)
     for label, condition in {one.scheme.label: one for one in conditions}.items():
-        if _is_own(condition.scheme):
+        if _is_own(condition.scheme) and not of_terms:
             yield f"the scheme {label}", _Part(*drawing(condition, total, False), Reading)
     for method in filter(_is_own, plan.methods):
         # An estimator may be a long program, so it is compiled for the first and the last scheme only.

@@ -14,7 +14,7 @@ from jaxlife.core.spelling import whole
 from jaxlife.numerics.compiler.notice import progress_bar
 from jaxlife.numerics.compiler.programs import ledger
 from jaxlife.study import cluster, estimates, scheduler
-from jaxlife.study.design import Design, Study, read_design
+from jaxlife.study.design import Design, Study, model_keys, read_design
 from jaxlife.study.folder import Folder
 from jaxlife.study.hardware import Hardware
 from jaxlife.study.identity import describe
@@ -199,6 +199,7 @@ class _Session:
         compiling = ledger.seconds - self.began[1]
         summary.attrs = {
             "family": design.family.name,
+            **{key: value for key, value in model_keys(design).items() if value},
             "known": list(design.parts["known"]),
             "replications": design.replications,
             "seed": design.seed,

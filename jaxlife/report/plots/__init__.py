@@ -1,10 +1,21 @@
-"""Plots. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+"""Plots. Each but `overview` draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
+from jaxlife.report.plots.figures import overview
 from jaxlife.report.plots.fitted import density, hazard, probability, survival
 from jaxlife.report.plots.studies import study
 from jaxlife.report.plots.uncertainty import posterior, profile, trace
 
-__all__ = ["density", "hazard", "posterior", "probability", "profile", "study", "survival", "trace"]
+__all__ = [
+    "density",
+    "hazard",
+    "overview",
+    "posterior",
+    "probability",
+    "profile",
+    "study",
+    "survival",
+    "trace",
+]
 
 
 def __dir__() -> list[str]:

@@ -1,21 +1,23 @@
 """Whole figures of several plots, for the commands. They need no display and no pyplot."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.figure import Figure
-
-from jaxlife.analysis.fitting import Analysis
+from jaxlife.analysis.fitting import Analysis, analyse, read_model
 from jaxlife.core.status import Status
+from jaxlife.files.family_modules import load_family
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior
 from jaxlife.inference.classical.fit import Fit
-from jaxlife.report import plots
-from jaxlife.report.plots import style
+from jaxlife.models.terms import Terms
+from jaxlife.report.plots import fitted, studies, style, terms, uncertainty
 from jaxlife.report.plots.studies import scheme_name, sizes
 from jaxlife.report.studies import truth_columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Panel = list[Callable[..., Any]]
 
@@ -23,8 +25,10 @@ _MOST_PANELS = 36
 _STUDY_MEASURES = ("bias", "mse", "coverage")
 
 
-def _figure(panels: Sequence[Panel], columns: int) -> Figure:
+def _figure(panels: Sequence[Panel], columns: int) -> "Figure":
     """A grid with a panel for each list of plots."""
+    from matplotlib.figure import Figure
+
     shown = panels[:_MOST_PANELS]
     columns = min(columns, len(shown))
     rows = math.ceil(len(shown) / columns)
@@ -39,7 +43,7 @@ def _figure(panels: Sequence[Panel], columns: int) -> Figure:
     return figure
 
 
-def fit_figure(analysis: Analysis, level: float) -> Figure:
+def fit_figure(analysis: Analysis, level: float, targets: bool = True) -> "Figure":
     """The curves of the first classical fit, or else of a posterior; then each target's uncertainty."""
     table, results = analysis.table, dict(analysis.results)
     # A posterior does not know the verdict of the tail probe.
@@ -49,17 +53,19 @@ def fit_figure(analysis: Analysis, level: float) -> Figure:
     whole = [one for one in results.values() if isinstance(one, Posterior) and one._has_distribution]
     drawn = [one for one in whole if isinstance(one, SampledPosterior)]
     first = next(iter(fits or drawn or whole or results.values()))
-    curves: Panel = [plots.survival, plots.density, plots.hazard]
-    curves += [plots.probability] * bool(fits)
+    curves: Panel = [fitted.survival, fitted.density, fitted.hazard]
+    curves += [fitted.probability] * bool(fits)
     panels: list[Panel] = [[partial(plot, first, level=level)] for plot in curves]
-    for target in table["target"].unique():
-        panels += [[partial(plots.profile, fit, target, level=level)] for fit in fits[:1]]
-        panels += [[partial(plots.posterior, one, target) for one in whole]] * bool(whole)
-        panels += [[partial(plots.trace, one, target)] for one in drawn]
+    if isinstance(analysis.mle.model.source, Terms):
+        panels = [[plot] for plot in terms.panels(analysis.mle, level)]
+    for target in table["target"].unique() if targets else ():
+        panels += [[partial(uncertainty.profile, fit, target, level=level)] for fit in fits[:1]]
+        panels += [[partial(uncertainty.posterior, one, target) for one in whole]] * bool(whole)
+        panels += [[partial(uncertainty.trace, one, target)] for one in drawn]
     return _figure(panels, 2 if len(panels) in (4, 8) else 3)
 
 
-def study_figure(summary: Any, measures: Sequence[str] | None = None) -> Figure:
+def study_figure(summary: Any, measures: Sequence[str] | None = None) -> "Figure":
     """A panel for each target, truth and measure, and for each kind of scheme if that has several sizes."""
     present = list(summary["measure"].unique())
     chosen = [name for name in dict.fromkeys(measures or _STUDY_MEASURES) if name in present] or present[:1]
@@ -67,9 +73,33 @@ def study_figure(summary: Any, measures: Sequence[str] | None = None) -> Figure:
     kinds = summary["scheme"].map(scheme_name if by_size else lambda _: "")
     keys = [summary["target"], *(summary[name] for name in truth_columns(summary)), kinds]
     panels: list[Panel] = [
-        [partial(plots.study, part, part["target"].iloc[0], measure)]
+        [partial(studies.study, part, part["target"].iloc[0], measure)]
         for _, part in summary.groupby(keys, sort=False, dropna=False)
         for measure in chosen
         if (part["measure"] == measure).any()
     ]
     return _figure(panels, len(chosen) if 1 < len(chosen) <= 4 else 2 if len(panels) == 4 else 3)
+
+
+def overview(
+    data: Any,
+    family: Any,
+    *,
+    by: str | None = None,
+    share: str | Sequence[str] | None = None,
+    formula: str | Sequence[str] | None = None,
+    at: str | Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    level: float = 0.95,
+) -> "Figure":
+    """A figure of the maximum-likelihood fit against the data. The arguments are those of `jl.fit`.
+
+    It has the plots that suit the model: survival by group or level, cumulative incidence by cause, life
+    against each covariate, and residuals; or for one sample, its curves and its probability plot.
+
+    >>> data = {"time": [4, 6, 8, 1, 2, 3], "side": ["x", "x", "x", "y", "y", "y"]}
+    >>> jl.plots.overview(data, "exponential", by="side").axes[1].get_title()
+    'Cox-Snell residuals'
+    """
+    model, sample, _ = read_model(data, load_family(family), None, fixed, (by, share, formula, at))
+    return fit_figure(analyse(sample, model, level=level), level, targets=False)

@@ -64,6 +64,11 @@ class Loss(Record):
         """The moments of |g| that must be finite for the estimate to exist, when it is near d."""
         return ()
 
+    @property
+    def own(self) -> Callable[[Array, Array], Array] | None:
+        """The user's function of d and g, if the loss is one."""
+        return None
+
     def __repr__(self) -> str:
         return spell(self.name, *vars(self).values())
 
@@ -255,6 +260,10 @@ class _Custom(Loss):
 
     def moments(self, d: Array) -> tuple[Moment, ...]:
         return (Moment(other=_LogLoss(self.function), argument=d),)
+
+    @property
+    def own(self) -> Pointwise:
+        return self.function
 
     def __repr__(self) -> str:
         return self.title

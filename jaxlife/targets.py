@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import product
+from typing import Any, TypeVar
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
@@ -15,16 +18,22 @@ from jaxlife.core.moments import Moment
 from jaxlife.core.pointwise import of_parameters
 from jaxlife.core.ranges import POSITIVE, UNIT, Params, Range
 from jaxlife.core.spelling import number, parse, spell, whole
+from jaxlife.core.status import OK, Estimate, Interval
 from jaxlife.core.strength import StressStrength
-from jaxlife.numerics.arrays import as_float, tracing, xp
+from jaxlife.numerics.arrays import as_float, is_traced, on_host, tracing, xp
 from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.control import select
 from jaxlife.numerics.elementary import log, log1mexp, log1p, log_minus_log
 from jaxlife.numerics.records import Record, static
 
 __all__ = ["cumulative_hazard", "custom", "hazard", "mean", "quantile", "reliability", "stress_strength"]
 
+T = TypeVar("T", Estimate, Interval)
+
 # The nearest spelling to "median" is "mean", which would be bad advice.
 _QUANTILES = {"median": 0.5, **{f"b{percent}": percent / 100 for percent in (1, 5, 10, 50)}}
+# Times that stand for 0, being far below any in the data; and parameters at which the hazard is read there.
+_FIRST_TIMES, _TRIALS = np.array([1e-200, 1e-240, 1e-280]), np.array([-7.0, -2.0, 0.3, 2.0])
 
 
 class Target(Record):
@@ -87,6 +96,24 @@ class Target(Record):
             return self.range.straightened(value)
         return value - log1mexp(value) if self.range == UNIT else value
 
+    def far_reaching(self, params: Params) -> Array:
+        """`unbounded`, which here keeps its digits even where a reliability's logarithm has rounded to 0."""
+        if self.rule is not _log_reliability:
+            return self.unbounded(params)
+        assert self.source is not None
+        form, time = self.source.lifetime("reliability"), Time.of(self.argument)
+        return form.log_sf(time, params) - form.log_cdf(time, params)
+
+    @property
+    def constant(self) -> tuple[Any, float] | None:
+        """Whether g is a constant, as at time 0, and its value then; None if it never is."""
+        value = None if self.is_own else _AT_TIME_ZERO.get(self.rule)
+        return None if value is None else (xp.asarray(self.argument == 0), value)
+
+    @property
+    def is_own(self) -> bool:
+        return isinstance(self.rule, _OfParameters)
+
     @property
     def is_parameter(self) -> bool:
         return isinstance(self.rule, _Parameter)
@@ -108,6 +135,15 @@ class Target(Record):
 @program("a target")
 def _compiled_rule(target: Target, params: Params) -> Array:
     return target.raw(params)
+
+
+def unless_constant(target: Target, find: Callable[[], T], kind: type[T]) -> T:
+    """The estimate or interval that `find` gives. A constant is known without error, whatever the data."""
+    if target.constant is None:
+        return find()
+    constant, value = target.constant[0], as_float(target.constant[1])
+    known: Any = Estimate(value, OK, xp.zeros(())) if kind is Estimate else Interval(value, value, OK)
+    return select(constant, known, find()) if tracing() or not constant else known
 
 
 class Tilt(Record):
@@ -165,13 +201,42 @@ def _log_hazard(source: Source, params: Params, time: Any) -> Array:
     return source.lifetime("hazard").log_hazard(Time.of(time), params)
 
 
+def _log_first_hazard(source: Source, params: Params, time: Any) -> Array:
+    return _log_hazard(source, params, jnp.maximum(time, _FIRST_TIMES[0]))
+
+
+def _log_no_hazard(source: Source, params: Params, _: Any) -> Array:
+    return jnp.full(jnp.broadcast_shapes(*map(jnp.shape, params.values())), -jnp.inf)
+
+
+def _from_time_zero(target: Target, model: BaseModel) -> Target:
+    """hazard(0), as the limit from above: refused unless that is always positive and finite, or always 0."""
+    if not is_traced(model.fixed) and len(model.free) <= 8:
+        trials = np.array(list(product(_TRIALS, repeat=len(model.free)))).T[..., None]
+        with jax.core.eval_context(), np.errstate(all="ignore"):
+            free = {
+                name: model.source.ranges[name].value(x) for name, x in zip(model.free, trials, strict=True)
+            }
+            logs = target.replace(argument=_FIRST_TIMES).raw({**on_host(model.fixed), **free})
+            before, last = np.diff(logs).T
+            if (np.abs([before, last]) < 1e-9).all():
+                return target.replace(rule=_log_first_hazard)
+            # A hazard that still rises towards 0, but ever more slowly, turns down later: so the lognormal's.
+            if ((logs[..., -1] == -np.inf) | (last < -1e-6) | (last < before - 1e-6)).all():
+                return target.replace(rule=_log_no_hazard)
+    raise InputError(
+        f"hazard(0) has no estimate under {model.source.name}: the hazard at time 0 may be zero or infinite, "
+        "as the parameters vary; start the times above 0"
+    )
+
+
 def hazard(t: float) -> Target:
-    """h(t) = f(t) / R(t).
+    """h(t) = f(t) / R(t). At t = 0 it is the limit, which is refused where it may be infinite.
 
     >>> jl.targets.hazard(50)
     hazard(50)
     """
-    return Target("hazard", _log_hazard, POSITIVE, True, number("hazard", "t", t, "positive"))
+    return Target("hazard", _log_hazard, POSITIVE, True, number("hazard", "t", t, "zero or more"))
 
 
 def _log_cumulative_hazard(source: Source, params: Params, time: Any) -> Array:
@@ -187,6 +252,9 @@ def cumulative_hazard(t: float) -> Target:
     """
     t = number("cumulative_hazard", "t", t, "zero or more")
     return Target("cumulative_hazard", _log_cumulative_hazard, POSITIVE, True, t)
+
+
+_AT_TIME_ZERO: dict[Any, float] = {_log_reliability: 1.0, _log_cumulative_hazard: 0.0, _log_no_hazard: 0.0}
 
 
 def _quantile(source: Source, params: Params, p: Any) -> Array:
@@ -262,7 +330,11 @@ BUILT_IN: dict[str, Callable[..., Target]] = {name: globals()[name] for name in 
 def as_target(target: Any, model: BaseModel) -> Target:
     """A target bound to `model`, from a parameter's name, a spelling or a function of the parameters."""
     if isinstance(target, Target):
-        return target.bound(model.source)
+        target = target.bound(model.source)
+        at_zero = (
+            target.rule is _log_hazard and not is_traced(target.argument) and float(target.argument) == 0
+        )
+        return _from_time_zero(target, model) if at_zero else target
     if isinstance(target, str):
         if target.strip() in model.source.parameters:
             return _parameter(model, target.strip())

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxlife as jl
 from jaxlife.core.sample import Rows
@@ -162,6 +163,30 @@ SPREAD = np.log(TIMES.max() / TIMES).sum()
 )
 def test_the_weibull(priors, target, loss, expected):
     assert status(model("weibull", *priors), BEARINGS, target, loss) == expected
+
+
+@pytest.mark.parametrize("n", [64, 3200, 3_200_000])
+def test_a_valley_of_any_depth(n):
+    # With u = ln(scale) and k·u held, the marginal falls as u^−n, and ln quantile(p) is
+    # u·(1 + ln(−ln(1 − p)) / (k·u)). A prior scale^a adds a·u.
+    data = BEARINGS.replace(
+        failures=Rows(stats.weibull_min(1.5).ppf(np.arange(1, 33) / 33), np.full(32, n / 32))
+    )
+    for target in "scale", "quantile(0.1)", "quantile(1e-6)":
+        assert status(model("weibull"), data, target) == "diverges"
+        assert status(model("weibull", (2, 1), (2, 0.02)), data, target) == "ok"
+    assert status(model("weibull"), data, "hazard(0.5)", "relative") == "ok"
+    assert status(model("weibull", (0, 0), (1, 0)), data) == "improper"
+    # The prior gamma(a, b) gives ln(scale) the tail exp(a·u) at −∞, which E[scale^−q] needs to outrun.
+    proper = model("weibull", (2, 1), (2, 0.02))
+    assert [status(proper, data, "scale", f"entropy({q})") for q in (1.5, 3)] == ["ok", "diverges"]
+
+
+def test_a_fit_that_diverges_says_what_exists():
+    table = jl.fit(BEARINGS, "weibull", methods=["quadrature", "lindley"], targets="scale")
+    assert list(table.status) == ["diverges"] * 2
+    assert "do exist: ask for them with --loss absolute --interval equal_tailed" in table.warning[0]
+    assert "with --method quadrature --loss absolute" in table.warning[1]
 
 
 def test_the_lognormal_has_a_real_parameter():

@@ -5,8 +5,10 @@ from typing import Any
 
 from jax import Array
 
+from jaxlife.inference.bayes.probe.verdict import Verdict
 from jaxlife.inference.classical.bootstrap import bootstrap_warning
 from jaxlife.inference.classical.optimum import Optimum, fit_warning, rival_warning
+from jaxlife.inference.methods import Method
 from jaxlife.inference.plan import Cell, Plan
 from jaxlife.targets import Target
 
@@ -39,6 +41,8 @@ def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array) -> str 
     if status == "inaccurate" and hasattr(result, "failed_steps"):
         if result.failed_steps.any():
             return "some of the sampler's steps failed; try the other sampler, or a firmer prior"
+        if result.status == "ok" and cell.loss and plan.losses[cell.at[2]].own:
+            return "the loss has a jump, or too few draws bear on it; use quadrature"
         return "the chains have not mixed, or too few draws bear on this; take more draws, or use quadrature"
     return dict(method.advice).get(status, _BAYES[status])
 
@@ -50,8 +54,21 @@ def _never_reached(target: Target, result: Any) -> bool:
     return bool(target(result.params) == math.inf)
 
 
+def verdict_advice(verdict: Verdict, method: Method) -> str | None:
+    """The probe's sentence and, where only an expectation is infinite, how to ask for what does exist."""
+    if verdict.status != "diverges":
+        return verdict.sentence
+    first = "" if method.has_intervals else "--method quadrature "
+    return (
+        f"{verdict.sentence} The posterior is proper, so its median and credible intervals do exist: ask for "
+        f"them with {first}--loss absolute --interval equal_tailed (in Python, losses= and intervals=)."
+    )
+
+
 def _classical(status: str, result: Any, interval: Any, level: float, key: Array) -> str | None:
     if isinstance(result, Optimum):
+        if result.status == "boundary" and status == "inaccurate":
+            return "the likelihood has no maximum, and this one-sided limit is rough; fix a parameter"
         if result.status == "ok" and interval is not None and interval.random and not result._at_limit:
             return bootstrap_warning(interval, result, level, key=key) or fit_warning(result)
         if result.status != "ok" or status == "ok" or result._at_limit:

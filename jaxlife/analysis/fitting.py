@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxlife.analysis.advice import advice
+from jaxlife.analysis.advice import advice, verdict_advice
 from jaxlife.analysis.frames import Frame
 from jaxlife.core.boundary import in_core
 from jaxlife.core.sample import Sample, unit_counts
@@ -125,7 +125,10 @@ def analyse(
         result, verdict = results[cell.at[1]], verdicts.get(cell)
         warning = advice(cell, NAMES[code], result, plan, context.key)
         if verdict is not None and int(verdict.status.code):
-            code, warning = max(code, int(verdict.status.code)), verdict.sentence
+            code, warning = (
+                max(code, int(verdict.status.code)),
+                verdict_advice(verdict, plan.methods[cell.at[1]]),
+            )
             numbers = dict.fromkeys(numbers, np.nan) if cell.exact else numbers
         labels = {name: getattr(cell, name) for name in _COLUMNS[:4]}
         return {**labels, **numbers, "status": NAMES[code], "warning": warning, **_diagnostics(result)}

@@ -213,6 +213,10 @@ class Likelihood(Record):
         """Whether it rises for ever as the lifetimes grow, and as they shrink, if no parameter is fixed."""
         return np.False_, np.False_
 
+    def is_one_sided(self) -> Any:
+        """Whether every unit is censored on the same side; a plain False if the data's shape rules it out."""
+        return False
+
     def resolved(self, params: Params, value: Array) -> Array:
         """`value`, or NaN where cancelling terms leave nothing of ln L but rounding."""
         return value

@@ -27,7 +27,9 @@ from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.numerics.arrays import is_traced, on_host, tracing, xp
 from jaxlife.numerics.compiler import keys
 from jaxlife.numerics.records import Record
-from jaxlife.targets import Target
+from jaxlife.targets import Target, unless_constant
+
+_NOT_SMOOTH = "the target has a step or a kink, which an expansion cannot see; use gibbs or nuts"
 
 
 class Context(NamedTuple):
@@ -128,7 +130,8 @@ def spacings() -> Method:
 def lindley() -> Method:
     """Lindley's expansion about the MLE."""
     invalid = "the expansion left its range, or the MLE lies outside the prior's support; use quadrature"
-    return Method("lindley", _lindley, has_intervals=False, needs_mle=True, advice=(("invalid", invalid),))
+    advice = ("invalid", invalid), ("inaccurate", _NOT_SMOOTH)
+    return Method("lindley", _lindley, has_intervals=False, needs_mle=True, advice=advice)
 
 
 def tierney_kadane(space: str = "own") -> Method:
@@ -138,6 +141,7 @@ def tierney_kadane(space: str = "own") -> Method:
     if space not in SPACES:
         raise unknown("space", space, SPACES)
     advice = {
+        "inaccurate": _NOT_SMOOTH,
         "invalid": "the approximation left the target's range or the prior's support; use quadrature",
         "boundary": "the posterior, or its product with the loss's function, has no interior mode; use "
         "quadrature or tierney_kadane(space=unconstrained)",
@@ -198,7 +202,7 @@ class _PointEstimate(Record):
     status: Status
 
     def estimate(self, target: Target) -> Estimate:
-        return Estimate.of(target(self.params), self.status)
+        return unless_constant(target, lambda: Estimate.of(target(self.params), self.status), Estimate)
 
 
 def _keyed(function: Callable[..., Any], key: Array | None) -> dict[str, Any]:

@@ -153,6 +153,12 @@ class SampleLikelihood(Likelihood):
         sides = self.data.right, self.data.left
         return tuple(np.False_ if rows is None else xp.asarray(rows.units == self.data.n) for rows in sides)  # type: ignore[return-value]
 
+    def is_one_sided(self) -> Any:
+        failures, censored = self.data.failures, self.data.right is not None or self.data.left is not None
+        return (
+            censored and (failures is None or failures.count is not None) and xp.logical_or(*self.runs_off())
+        )
+
     def resolved(self, params: Params, value: Array) -> Array:
         for kind, entry in self.entries.items():
             small = -self.family.form.log_sf(entry, params) < MAX_ENTRY_HAZARD

@@ -5,10 +5,11 @@ from typing import Any
 from jax import Array
 
 from jaxlife.core.boundary import public
-from jaxlife.core.coordinates import LogPrior, Steps
+from jaxlife.core.coordinates import Coordinates, LogPrior, Steps
 from jaxlife.core.model import BaseModel, bind, checked_data, in_support
 from jaxlife.core.moments import Moment
 from jaxlife.core.status import Estimate, Status
+from jaxlife.inference.bayes.edges import Bulk
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.inference.classical.search import maximise
@@ -49,6 +50,12 @@ class Lindley(Posterior):
         return Estimate.of(u + times(u_i, self._shift) + inner(u_ij, self._sigma) / 2, self.status)
 
     _mean = _real_mean
+
+    def _bulk(self) -> Bulk:
+        model, ranges = self.model, self.model.source.ranges
+        coordinates = Coordinates(model.free, tuple(ranges[name] for name in model.free), model.fixed)
+        x = coordinates.position(self._fit.params)
+        return Bulk(coordinates, x, xp.exp(-xp.array(coordinates.log_slopes(x)))[:, None] * self._fit._spread)
 
     @hosted
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:

@@ -13,12 +13,15 @@ from jaxlife.core.model import BaseModel, support
 from jaxlife.core.moments import Moment
 from jaxlife.core.spelling import number
 from jaxlife.core.status import Estimate, Interval, Status, check_single
+from jaxlife.inference.bayes.edges import Bulk, has_edge, may_have_edge
+from jaxlife.inference.bayes.minimiser import least_loss_at
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.inference.classical.search import maximise
 from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float, xp
+from jaxlife.numerics.control import when_needed
 from jaxlife.numerics.records import Record
-from jaxlife.targets import Target, as_target
+from jaxlife.targets import Target, as_target, unless_constant
 
 _WITH_DISTRIBUTION = "quadrature, conjugate, gibbs or nuts"
 
@@ -60,7 +63,8 @@ class Posterior(Record):
     """A posterior distribution, as one method sees it.
 
     A method supplies `_log_moment`, and `_real_mean` for targets that may be negative. One that knows the
-    whole distribution also supplies `_quantile`, `_shortest`, `_density` and `_minimiser`.
+    whole distribution also supplies `_quantile`, `_shortest`, `_density` and `_minimiser`; any other takes
+    targets to be smooth, and supplies the `_bulk` in which that is checked.
     """
 
     _method: ClassVar[str]
@@ -79,6 +83,14 @@ class Posterior(Record):
         check_single(self.status)
         target, loss = as_target(target, self.model), as_loss(loss)
         check_loss(loss, target, self._method, self._has_distribution)
+        found = unless_constant(target, lambda: self._estimate(target, loss), Estimate)
+        if target.constant is None or loss.own is None:
+            return found
+        constant, value = target.constant
+        # A user's loss need not be least at d = g.
+        return when_needed(constant, lambda: least_loss_at(value, loss=loss.own), found)
+
+    def _estimate(self, target: Target, loss: Loss) -> Estimate:
         belief: Any = SimpleNamespace(
             mean=partial(self._mean, target),
             log_moment=partial(self._log_moment, target),
@@ -91,7 +103,10 @@ class Posterior(Record):
         # An expansion can leave the prior's support. A balanced loss may, since it leans to the MLE.
         if target.is_parameter and not self._has_distribution and not loss.needs_mle:
             allowed = allowed & _in_support(self.model, target, found.value)
-        return Estimate.of(found.value, self.status | found.status | Status.when(~allowed, "invalid"))
+        status = self.status | found.status | Status.when(~allowed, "invalid")
+        if not self._has_distribution and may_have_edge(target):
+            status |= Status.when(has_edge(target, self._bulk()), "inaccurate")
+        return Estimate.of(found.value, status)
 
     @public
     def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:
@@ -100,6 +115,11 @@ class Posterior(Record):
         target, level = as_target(target, self.model), number("interval", "level", level, "between 0 and 1")
         if kind not in CREDIBLE_INTERVALS:
             raise unknown("credible interval", kind, CREDIBLE_INTERVALS)
+        if not self._has_distribution:
+            raise self._only_moments()
+        return unless_constant(target, lambda: self._interval(target, kind, level), Interval)
+
+    def _interval(self, target: Target, kind: str, level: Any) -> Interval:
         if kind == "hpd":
             found = self._shortest(target, level)
             return Interval.of(found.lower, found.upper, self.status | found.status)
@@ -125,6 +145,9 @@ class Posterior(Record):
         raise NotImplementedError
 
     def _real_mean(self, target: Target) -> Estimate:
+        raise NotImplementedError
+
+    def _bulk(self) -> Bulk:
         raise NotImplementedError
 
     def _quantile(self, target: Target, probability: Any) -> Estimate:

@@ -13,6 +13,7 @@ from jaxlife.core.moments import Moment
 from jaxlife.core.ranges import Params
 from jaxlife.core.status import Estimate, Status
 from jaxlife.inference.bayes.density import LogPosterior, find_mode
+from jaxlife.inference.bayes.edges import Bulk
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.inference.classical.search import status_of
@@ -124,6 +125,9 @@ class TierneyKadane(Posterior):
         return Estimate.of(
             at_mode + (found.value[0] - found.value[1]) / (2 * s), Status(found.status.code.max())
         )
+
+    def _bulk(self) -> Bulk:
+        return Bulk(self._log_posterior.coordinates, self._peak.x, self._peak.root)
 
     def _at_mode(self, function: Callable[[Params], Array]) -> tuple[Function, Array, Array]:
         """A function of the parameters as one of x, its value at the mode, and its standardised slopes."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from jax import Array
@@ -15,7 +16,7 @@ from jaxlife.inference.classical.bootstrap import MAX_RESAMPLES, RESAMPLES, boot
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.inference.classical.profile import profile_intervals
 from jaxlife.inference.classical.wald import wald_interval, with_expected_information
-from jaxlife.targets import Target, as_target
+from jaxlife.targets import Target, as_target, unless_constant
 
 
 class Request(NamedTuple):
@@ -128,4 +129,7 @@ def confidence_intervals(
         raise unknown("interval", chosen, BUILT_IN)
     level = number("interval", "level", level, "between 0 and 1")
     wanted = tuple(as_target(target, fit.model) for target in targets)
-    return chosen.run(chosen, Request(fit, wanted, level, key, scheme)) if wanted else []
+    found = chosen.run(chosen, Request(fit, wanted, level, key, scheme)) if wanted else []
+    return [
+        unless_constant(target, partial(found.__getitem__, i), Interval) for i, target in enumerate(wanted)
+    ]

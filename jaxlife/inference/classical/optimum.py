@@ -14,7 +14,7 @@ from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.linear import length
 from jaxlife.numerics.records import Record, static
-from jaxlife.targets import Target, as_target
+from jaxlife.targets import Target, as_target, unless_constant
 
 # A maximum this near the best lies inside a likelihood-ratio interval, or not far outside.
 _CLOSE_RIVAL = 3.0
@@ -100,8 +100,9 @@ class Optimum(Record):
     def estimate(self, target: Any) -> Estimate:
         """The target at the estimated parameters, with its standard error by the delta method."""
         check_single(self.status)
-        value, se = with_error(self, as_target(target, self.model))
-        return Estimate.of(value, self.status, se)
+        target = as_target(target, self.model)
+        value, se = with_error(self, target)
+        return unless_constant(target, lambda: Estimate.of(value, self.status, se), Estimate)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={self.params[name]}" for name in self.model.source.parameters)
@@ -131,8 +132,12 @@ def fit_warning(fit: Optimum) -> str | None:
     if not fit.status.has_value and (cause := bind(fit.model, fit.sample).irregularity(fit.model.free)):
         return cause
     if fit.status == "boundary":
-        if bind(fit.model, fit.sample).runs_off()[0]:
-            return f"no unit failed, so the {criterion} has no maximum; use Bayes with a proper prior"
+        none, every = bind(fit.model, fit.sample).runs_off()
+        if none or every:
+            return (
+                f"{'no unit failed' if none else 'every unit is left-censored'}, so the {criterion} has no "
+                "maximum; the interval profile gives a one-sided limit, and a proper prior a Bayes estimate"
+            )
         if cause := _at_an_end(fit, criterion):
             return cause
         return (

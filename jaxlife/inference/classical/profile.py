@@ -2,7 +2,8 @@
 
 No constraint is solved. The maximum of ln L − ½·k·(h − c)², where h is the target on its unbounded scale,
 has the highest likelihood of all the points with its value of h. So it lies on the profile, whose slope there
-is k·(h − c), and moving the aim c moves it along.
+is k·(h − c), and moving the aim c moves it along. For an interval, a logarithm or logit beyond ±20 is
+compressed once more: the logit of a reliability that underflows is itself an exponential.
 """
 
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from jaxlife.core.errors import InputError
 from jaxlife.core.model import Likelihood
 from jaxlife.core.ranges import Params
 from jaxlife.core.status import Interval, Status
+from jaxlife.inference.classical.one_sided import or_one_sided
 from jaxlife.inference.classical.optimum import Optimum, with_error
 from jaxlife.inference.classical.search import criterion, searched_model, searched_params
 from jaxlife.inference.classical.wald import normal_point
@@ -25,15 +27,34 @@ from jaxlife.numerics.arrays import as_float, tracing
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import select
 from jaxlife.numerics.derivatives import Point
+from jaxlife.numerics.elementary import log
 from jaxlife.numerics.newton import newton
+from jaxlife.numerics.records import Record
 from jaxlife.targets import Target, as_target
 
 _STIFFNESS = 50.0
 _MAX_AIMS = 60
 _TOLERANCE = 1e-5
-# Logarithms beyond this are near the end of float64.
-_EDGE = 600.0
+# Logarithms beyond the first are near the end of float64, and beyond the second past it.
+_EDGE, _LAST = 600.0, 709.0
+_KNEE = 20.0
 _CURVE = np.linspace(-4.0, 4.0, 61)
+
+
+class _Compressed(Record):
+    """A target whose unbounded scale is the h of an interval."""
+
+    target: Target
+
+    def unbounded(self, params: Params) -> Array:
+        y = self.target.far_reaching(params)
+        return y if self.target.range.linear else _KNEE * _asinh(y / _KNEE)
+
+
+def _asinh(y: Array) -> Array:
+    """asinh, with derivatives that do not overflow."""
+    large = jnp.abs(y) > 1e8
+    return jnp.where(large, jnp.sign(y) * log(2 * jnp.abs(y)), jnp.arcsinh(jnp.where(large, 0.0, y)))
 
 
 class _Point(NamedTuple):
@@ -91,6 +112,8 @@ class _Walk(NamedTuple):
     outer: Array
     reach: Array
     end: Array
+    # What was left to go at the last point, as a multiple of the distance that it had come.
+    left: Array
     steps: Array
 
 
@@ -108,16 +131,19 @@ def _end(profile: _Profile, side: Array, z: Array, real: Array) -> Array:
         aim = jnp.where(sound, aim, jnp.minimum((inner + outer) / 2, 2 * walk.aim))
         # The end is open if, at its present slope, the profile would not fall far enough within float64.
         far = jnp.where(real, distance > 1e6 * profile.se, distance > 10.0)
-        level = far & (remaining > jnp.where(real, 1e3 * distance, 2 * _EDGE))
+        reached, left = side * profile.centre + distance, remaining / distance
+        level = far & (remaining > jnp.where(real, 1e3 * distance, 2 * _EDGE - jnp.minimum(reached, 0.0)))
+        # From an estimate that is all but 0, the profile starts flat and steepens. That is no levelling off.
+        level &= (left >= walk.left) | (left > 1e8)
         level |= (point.extent > _EDGE / 2) & (remaining > 3 * distance)
-        beyond = side * profile.centre + distance > jnp.where(real, 1e150, _EDGE)
+        beyond = reached > jnp.where(real, 1e150, _KNEE * np.arcsinh(_LAST / _KNEE))
         end = jnp.where(inside & (beyond | (level & point.trusted & jnp.isinf(outer))), jnp.inf, jnp.nan)
         arrived = point.trusted & (jnp.abs(root - z) < _TOLERANCE)
         end = jnp.where(arrived, distance + jnp.clip(remaining, -1e-3 * distance, 1e-3 * distance), end)
         start = jnp.where(inside & point.converged, point.x, walk.start)
         # Once there is a bracket the penalty must stay as it is, or the bracket would not hold.
         reach = jnp.where(jnp.isinf(outer), distance, walk.reach)
-        return _Walk(start, aim, inner, outer, reach, end, walk.steps + 1)
+        return _Walk(start, aim, inner, outer, reach, end, left, walk.steps + 1)
 
     def going(walk: _Walk) -> Array:
         return (
@@ -129,13 +155,15 @@ def _end(profile: _Profile, side: Array, z: Array, real: Array) -> Array:
 
     first = jnp.where(real, z * profile.se, jnp.minimum(z * profile.se, 5.0 + jnp.abs(profile.centre)))
     zero = jnp.zeros(())
-    walk = _Walk(profile.x, first, zero, zero + jnp.inf, zero, zero + jnp.nan, jnp.zeros((), int))
+    walk = _Walk(
+        profile.x, first, zero, zero + jnp.inf, zero, zero + jnp.nan, zero + jnp.inf, jnp.zeros((), int)
+    )
     return lax.while_loop(going, advance, walk).end
 
 
 def profile_intervals(fit: Optimum, targets: tuple[Target, ...], level: float) -> list[Interval]:
     """For each target, the values around its estimate at which 2·(ln L̂ − profile) ≤ z²."""
-    return _intervals(_padded(fit), targets, level)
+    return or_one_sided(lambda: _intervals(_padded(fit), targets, level), fit, targets, level)
 
 
 def _padded(fit: Optimum) -> Optimum:
@@ -144,9 +172,10 @@ def _padded(fit: Optimum) -> Optimum:
 
 @program("a profile interval")
 def _intervals(fit: Optimum, targets: tuple[Target, ...], level: float) -> list[Interval]:
-    branches = [target.unbounded for target in targets]
+    scales: list[Any] = [_Compressed(target) for target in targets]
+    branches = [scale.unbounded for scale in scales]
     real = jnp.array([target.range.linear for target in targets])
-    measured = jnp.array([with_error(fit, target, unbounded=True) for target in targets])
+    measured = jnp.array([with_error(fit, target, unbounded=True) for target in scales])
 
     def end(task: Array) -> tuple[Array, Array]:
         index, side = task // 2, 2.0 * (task % 2) - 1.0
@@ -159,6 +188,7 @@ def _intervals(fit: Optimum, targets: tuple[Target, ...], level: float) -> list[
     for target, pair, usable in zip(targets, ends.reshape(-1, 2), defined[::2], strict=True):
         status = fit.status | fit._irregular | Status.when(~usable, "invalid")
         status |= Status.when(usable & jnp.isnan(pair).any(), "not_converged")
+        pair = pair if target.range.linear else _KNEE * jnp.sinh(pair / _KNEE)
         intervals.append(Interval.of(*target.range.value(pair), status))  # type: ignore[call-arg]
     return intervals
 

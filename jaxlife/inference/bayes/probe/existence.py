@@ -79,6 +79,8 @@ def probe(model: BaseModel, sample: Any, asks: Sequence[Ask]) -> tuple[Verdict, 
     needed: dict[Any, Any] = dict.fromkeys(targets, np.False_)
     for _, target, loss, _ in wanted:
         needed[_identity(target)] = _or_needed(needed[_identity(target)], loss, posterior, range=target.range)
+    for key, target in targets.items():
+        needed[key] = needed[key] if target.constant is None else needed[key] & ~target.constant[0]
     on_nodes = map_alike(
         lambda target, needed: read(target, density.coordinates, walks, needed),
         [(targets[key], needed[key]) for key in targets],

@@ -37,6 +37,14 @@ _LIGHTEST_NODE, _MOST_CONCENTRATION, _MOST_AT_ENDS = -10.0, 0.42, 0.01
 _LEAST_WALK = 4.0
 # Within this distance, a factor of 160,000, an infinite target is no overflow.
 _NEARBY = 12.0
+# The last six distances of a walk, as shares of the last. From the values there of a + b·d − c·ln d + e/d +
+# f/d² + g/d³, the first row gives b; the second gives it from five values, without g.
+_SPAN = 2.0 ** np.arange(-2.5, 0.25, 0.5)
+_TERMS = np.array([_SPAN, _SPAN**0, np.log(_SPAN), 1 / _SPAN, _SPAN**-2, _SPAN**-3]).T
+_LINEAR_TERM = np.array([np.pad(np.linalg.inv(_TERMS[k:, : 6 - k])[0], (k, 0)) for k in (0, 1)])
+# Over a window, a slope that keeps this share is no logarithm's, which keeps half; and a depth that changes
+# by less than this share is steady. Nine tenths of a slope are counted on, and must exceed the least rate.
+_STILL_LINEAR, _SAME_DEPTH, _SURE_SHARE, _LEAST_RATE = 0.8, 0.1, 0.9, 1e-3
 # These only word the verdict: another parameter is said to move if it goes this far over the last stations,
 # or over the whole walk.
 _MOVES_LATELY, _MOVES_IN_ALL = 0.4, 3.0
@@ -64,8 +72,8 @@ class _Tails(NamedTuple):
     decaying: Array
 
 
-def _window(walks: Walks, values: Array) -> Array:
-    stations = xp.maximum(walks.last[:, None] + np.arange(1 - WINDOW, 1), 0)
+def _window(walks: Walks, values: Array, size: int = WINDOW) -> Array:
+    stations = xp.maximum(walks.last[:, None] + np.arange(1 - size, 1), 0)
     return values[np.arange(len(stations))[:, None], stations]
 
 
@@ -94,6 +102,15 @@ def _tails(walks: Walks, marginal: Array) -> _Tails:
     return _Tails(rising | (far & ~decaying & level), rising, decaying)
 
 
+def _linear_term(walks: Walks) -> tuple[Array, Array]:
+    """The b of each walk's log marginal, even where c is so large that it hides it; and its error."""
+    distance = xp.asarray(STATIONS)[walks.last]
+    rate, rougher = _LINEAR_TERM @ _window(walks, walks.heights[..., 0], len(_SPAN)).T / distance
+    noise = _LINE_ERROR * walks.log_shares.shape[2] + _window(walks, walks.noise, len(_SPAN)).max(-1)
+    doubt = xp.abs(rougher - rate) + noise * np.abs(_LINEAR_TERM[0]).sum() / distance
+    return rate, xp.where(distance > _SETTLED, doubt, xp.nan)
+
+
 def _along(walks: Walks, infinite: Array, marginal: Array) -> Finding:
     """The finding for the walk that rises most among those marked infinite."""
     # Two walks often share a ridge. Rounding their slopes keeps noise from choosing between them.
@@ -108,7 +125,9 @@ def judge_posterior(walks: Walks, proper_prior: Array) -> Finding:
     """Whether the posterior is improper. Under a proper prior only an unbounded likelihood makes it so."""
     marginal = walks.heights[..., 0]
     tails = _tails(walks, marginal)
-    return _along(walks, xp.where(proper_prior, tails.rising, tails.level), marginal)
+    rate, doubt = _linear_term(walks)
+    level = tails.level | (rate > 2 * doubt + _LEAST_RATE)
+    return _along(walks, xp.where(proper_prior, tails.rising, level), marginal)
 
 
 def _unbounded(values: Array) -> Array:
@@ -173,7 +192,29 @@ def judge_moment(walks: Walks, tilt: Array, overflowed: Array) -> Finding:
     steep = Finding(
         (rise > _CLEAR_RISE) & (ended | _at(overflowed, peak) | (rise > _ENDLESS_RISE)), heading, companions
     )
-    return select(slow.infinite, slow, steep)
+    beyond = _along(walks, _beyond_a_valley(walks, tilt, overflowed), marginal)
+    return select(slow.infinite, slow, select(steep.infinite | ~beyond.infinite, steep, beyond))
+
+
+def _beyond_a_valley(walks: Walks, tilt: Array, overflowed: Array) -> Array:
+    """The walks along which the integrand must rise in the end, however far it has fallen so far.
+
+    At a node whose depth below the ridge stays the same, the log integrand is the log marginal plus ln h. Its
+    logarithmic terms grow with the sample and can hide the linear ones for longer than any walk, but only the
+    linear ones decide.
+    """
+    distance, heights = xp.asarray(STATIONS)[walks.last, None], _window(walks, walks.heights)
+    rate, doubt = (column[:, None] for column in _linear_term(walks))
+
+    log_h = _window(walks, xp.where(overflowed, xp.nan, tilt))
+    slopes = xp.diff(log_h, axis=1) / np.diff(_SPAN[-WINDOW:])[:, None] / distance[..., None]
+    linear = slopes[:, -1] > _STILL_LINEAR * slopes[:, 0]
+    first, last = (heights[:, k, :1] - heights[:, k] for k in (0, -1))
+    # Under a marginal that falls as a power, a small change in a great depth is a fading correction.
+    sinking = xp.abs(last - first) - xp.where(xp.abs(rate) <= doubt, _SAME_DEPTH * xp.abs(last), 0.0)
+    sinking = xp.maximum(sinking, 0.0) / (1 - _SPAN[-WINDOW]) / distance
+    outruns = _SURE_SHARE * slopes.min(1) + xp.minimum(rate, 0.0) - sinking > doubt + _LEAST_RATE
+    return (linear & outruns).any(-1)
 
 
 def judge_region(walks: Walks, infinite: Array) -> Finding:

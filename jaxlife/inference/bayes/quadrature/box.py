@@ -10,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.core.model import BaseModel, log_prior_kernel
+from jaxlife.core.coordinates import Coordinates
+from jaxlife.core.model import BaseModel, log_prior_kernel, support
 from jaxlife.core.moments import Moment
 from jaxlife.core.status import OK, Estimate, Status
+from jaxlife.inference.bayes.edges import Bulk
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.quadrature.grid import on_axes
 from jaxlife.inference.classical.optimum import Optimum
@@ -80,6 +82,13 @@ class _BoxQuadrature(Posterior):
             return moment.faint(mass, log_h, value, tilted)[:2]
 
         return self._compared(*map(log_moment, self._boxes))
+
+    def _bulk(self) -> Bulk:
+        box, axes = self._boxes[0], tuple(support(self.model, name) for name in self._names)
+        x = jnp.array([axis.straightened(line) for axis, line in zip(axes, box.nodes, strict=True)])
+        centre = (box.marginals * x).sum(-1)
+        spread = jnp.sqrt((box.marginals * (x - centre[:, None]) ** 2).sum(-1))
+        return Bulk(Coordinates(self._names, axes, self.model.fixed), centre, jnp.diag(spread))
 
     def _support_of(self, target: Target, box: _Box) -> tuple[dict[str, Array], Array]:
         """The parameters and masses over which to sum: for a parameter, only its own axis."""

@@ -1,6 +1,6 @@
 """The posterior of one target, read from a grid: quantiles, shortest intervals and the density."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,14 +10,15 @@ from jax.scipy.special import ndtr
 
 from jaxlife.core.ranges import Range
 from jaxlife.core.status import Estimate, Interval, Status
-from jaxlife.inference.bayes.minimiser import minimise_expected_loss
+from jaxlife.inference.bayes.minimiser import Function, minimise, minimise_expected_loss, moved, weighted_loss
 from jaxlife.inference.bayes.quadrature.grid import Grid
+from jaxlife.inference.bayes.quadrature.rough_losses import REACH, SCORES, expected_loss
 from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.compiler.effort import SOME
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import when_needed
-from jaxlife.numerics.elementary import log, polynomial, softplus
-from jaxlife.numerics.level_sets import Distribution, local_polynomials
+from jaxlife.numerics.elementary import log, softplus
+from jaxlife.numerics.level_sets import Distribution
 from jaxlife.numerics.records import Record, static
 from jaxlife.numerics.roots import find_root
 from jaxlife.targets import Target
@@ -26,7 +27,9 @@ from jaxlife.targets import Target
 _GAIN = 32.0
 # The logits of the lower tail's share of what an interval leaves out, at which its length is first tried.
 _SPLITS = np.array([-18.0, -8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0, 18.0])
-_SCORES, _POINTS_PER_SCORE = np.linspace(-6.2, 6.2, 63), 2048
+# In spreads from an estimate, unevenly: where half grids are compared. A jump shows there at a quarter of the
+# shift that it causes.
+_NEARBY, _CAUTION = np.array([-0.3, -0.19, -0.07, 0.0, 0.11, 0.23, 0.3]), 4.0
 
 
 @program("a marginal posterior", SOME)
@@ -81,50 +84,50 @@ class Marginal(Record):
         each = lax.map(lambda end: self._status(*end), (y, probabilities, size))
         return Interval.of(lower, upper, Status(each.code.max()) | Status.when(~root.found, "inaccurate"))
 
-    def minimiser(self, loss: Callable[[Array, Array], Array]) -> Estimate:
+    def minimiser(self, loss: Function) -> Estimate:
         found = self._minimiser_on_nodes(loss=loss)
-        return when_needed(
-            found.status == "inaccurate", lambda: self._minimiser_on_quantiles(loss=loss), found
-        )
+        return when_needed(found.status != "ok", lambda: self._minimiser_on_quantiles(loss=loss), found)
 
     @program("the search for the least loss", SOME)
-    def _minimiser_on_nodes(self, *, loss: Callable[[Array, Array], Array]) -> Estimate:
-        """A smooth loss is integrated as well as anything else.
-
-        Two interlaced half grids show one that is not.
-        """
-        odd = np.indices(self.mass.shape).sum(0) % 2
-        first = np.indices(self.mass.shape)[0] % 2
-        masses = jnp.stack([self.mass, self.mass * odd, self.mass * (1 - odd), self.mass * first])
-        found = lax.map(lambda mass: self._minimise(loss, self.y.ravel(), mass.ravel()), masses)
-        spread = jnp.abs(found.value - found.value[0]).max() / self._size(self.distribution.centre)
-        return Estimate.of(found.value[0], Status(found.status.code[0]) | self._beyond_tolerance(spread))
+    def _minimiser_on_nodes(self, *, loss: Function) -> Estimate:
+        """A smooth loss is integrated as well as anything else. Half grids show one that is not."""
+        start, spread = self._centre_and_spread()
+        values, mass = self.range.value(self.y).ravel(), jnp.where(self.mass > 1e-30, self.mass, 0.0).ravel()
+        found = minimise_expected_loss(loss, values, mass, start, spread)
+        places = np.indices(self.mass.shape).reshape(self.mass.ndim, -1)
+        masses = mass * np.stack([np.ones(len(mass)), places.sum(0) % 2, places[0] % 2])
+        risk = partial(weighted_loss, loss, values, masses / masses.sum(-1, keepdims=True))
+        risks = lax.map(risk, moved(found.value, spread, not self.range.signed, _NEARBY))
+        # A gap between two sums that changes with d moves the minimum, in proportion to the flatness there.
+        rise = (risks[0, 0] + risks[-1, 0] - 2 * risks[len(risks) // 2, 0]) / _NEARBY[-1] ** 2
+        shift = _CAUTION * jnp.ptp(risks - risks[:, :1], axis=0).max() / jnp.abs(rise)
+        centre = self.distribution.centre
+        width = self.distribution.scale * jnp.exp(self.range.log_slope(centre))
+        error = shift * jnp.minimum(spread, width) / self._size(centre)
+        return Estimate.of(found.value, found.status | self._beyond_tolerance(error))
 
     @program("the search for the least loss", SOME)
-    def _minimiser_on_quantiles(self, *, loss: Callable[[Array, Array], Array]) -> Estimate:
-        """For a loss with a kink: on close points, interpolated between quantiles at evenly spaced normal
-        scores.
-        """
-        table = lax.map(self.distribution.quantile, ndtr(_SCORES))
-        cells = np.arange(3, len(_SCORES) - 4)
-        curves = local_polynomials(jnp.broadcast_to(table, (len(cells), len(table))), jnp.asarray(cells))
-        t = (np.arange(_POINTS_PER_SCORE)[:, None] + 0.5) / _POINTS_PER_SCORE
-        y, scores = polynomial(curves, jnp.asarray(t)), _SCORES[cells] + t * (_SCORES[1] - _SCORES[0])
-        weights = np.exp(-(scores**2) / 2)
-        # The answer must not rest on the far tails, where the quantiles are least sure.
-        both = np.stack([weights.ravel(), (weights * (np.abs(scores) < 5.2)).ravel()])
-        found = lax.map(lambda mass: self._minimise(loss, y.ravel(), mass), both)
-        spread = jnp.abs(found.value[1] - found.value[0]) / self._size(self.distribution.centre)
-        status = (
-            self.quantile(0.5).status | Status(found.status.code[0]) | self._beyond_tolerance(spread / 10)
-        )
-        return Estimate.of(found.value[0], status)
+    def _minimiser_on_quantiles(self, *, loss: Function) -> Estimate:
+        """For a loss with a kink or a jump.
 
-    def _minimise(self, loss: Callable[[Array, Array], Array], y: Array, mass: Array) -> Estimate:
-        centre, scale = self.distribution.centre, self.distribution.scale
-        spread = (self.range.value(centre + scale) - self.range.value(centre - scale)) / 2
-        weights = jnp.where(mass > 1e-30, mass, 0.0) / mass.sum()
-        return minimise_expected_loss(loss, self.range.value(y), weights, self.range.value(centre), spread)
+        The answer must rest neither on the far tails, where the quantiles are least sure, nor on the spacing.
+        """
+        table, coarse = (lax.map(one.quantile, ndtr(SCORES)) for one in (self.distribution, self._coarse()))
+        start, spread = self._centre_and_spread()
+        positive = (start > 0) & (self.range.value(table[0]) >= 0)
+        search = lambda way: minimise(expected_loss(loss, self.range.value, *way), start, spread, positive)
+        found = lax.map(search, (jnp.array([table, table, coarse]), np.array([REACH, REACH - 0.4, REACH])))
+        shifts = jnp.abs(found.value[1:] - found.value[0]) / np.array([10.0, _GAIN])
+        error = shifts.max() / self._size(self.distribution.centre)
+        return Estimate.of(found.value[0], Status(found.status.code[0]) | self._beyond_tolerance(error))
+
+    def _centre_and_spread(self) -> tuple[Array, Array]:
+        centre, scale, value = self.distribution.centre, self.distribution.scale, self.range.value
+        return value(centre), (value(centre + scale) - value(centre - scale)) / 2
+
+    def _coarse(self) -> Distribution:
+        halved = (slice(None, None, 2),) * self.mass.ndim
+        return Distribution.of(self.y[halved], self.mass[halved])
 
     def _size(self, y: Array) -> Array:
         """What an error in g is measured against. A real target may be zero, so its spread counts too."""
@@ -133,10 +136,8 @@ class Marginal(Record):
 
     def _status(self, y: Array, probability: Array, size: Array) -> Status:
         """Whether every second node gives the same quantile."""
-        halved = (slice(None, None, 2),) * self.mass.ndim
-        coarse = Distribution.of(self.y[halved], self.mass[halved])
         shift = (
-            jnp.abs(coarse.at(y)[0] - probability)
+            jnp.abs(self._coarse().at(y)[0] - probability)
             / self.distribution.at(y)[1]
             * jnp.exp(self.range.log_slope(y))
         )

@@ -12,10 +12,23 @@ LINDLEY: dict[str, Any] = {
     "truth": {"power": 2, "rate": 1},
 }
 WEIBULL = {**LINDLEY, "family": "weibull", "schemes": ["type2(50, 40)"], "truth": {"shape": 2, "scale": 1}}
+STEPS = {
+    **LINDLEY,
+    "family": "step_stress(exponential, [0.6])",
+    "schemes": ["type2(50, 45)"],
+    "truth": {"acceleration": 3, "rate": 1},
+}
+WEIBULL_STEPS = {
+    **STEPS,
+    "family": "step_stress(weibull, [0.75])",
+    "truth": {"acceleration": 3, "shape": 2, "scale": 1},
+}
 # Each cell's study, its target as a multiple of the yardstick's time B, and the replications to time.
 CELLS = {
     "generalized exponential, MLE and Lindley": (LINDLEY, 1 / 3, 8_000_000),
     "Weibull, `type2(50, 40)`, MLE and Lindley": (WEIBULL, 1 / 2, 6_000_000),
+    "step-stress exponential, MLE and Lindley": (STEPS, 2.0, 2_000_000),
+    "step-stress Weibull, MLE and Lindley": (WEIBULL_STEPS, 2.0, 1_000_000),
     "generalized exponential, Tierney-Kadane means": (
         {**LINDLEY, "methods": ["tierney_kadane"]},
         1.5,

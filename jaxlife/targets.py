@@ -73,7 +73,9 @@ class Target(Record):
         if isinstance(self.rule, StressStrength):
             self.rule.check(source)
         elif source.lifetime(f"the target {self}").endless and self.rule is _quantile:
-            return self.replace(source=source, continuous=False, may_be_infinite=True)
+            # In logarithms, an infinite quantile cannot be taken for one that has overflowed.
+            endless = self.replace(rule=_log_quantile, logged=True, continuous=False, may_be_infinite=True)
+            return endless.replace(source=source)
         return self.replace(source=source)
 
     def raw(self, params: Params) -> Array:
@@ -259,6 +261,10 @@ _AT_TIME_ZERO: dict[Any, float] = {_log_reliability: 1.0, _log_cumulative_hazard
 
 def _quantile(source: Source, params: Params, p: Any) -> Array:
     return source.lifetime("quantile").quantile(log(p), log1p(-as_float(p)), params)
+
+
+def _log_quantile(source: Source, params: Params, p: Any) -> Array:
+    return log(_quantile(source, params, p))
 
 
 def quantile(p: float) -> Target:

@@ -26,7 +26,9 @@ def pareto(t, p):
 
 
 def part(base, prefix):
-    return lambda t, p: base(t, p | {name.removeprefix(prefix): p[name] for name in p if name.startswith(prefix)})
+    return lambda t, p: base(
+        t, p | {name.removeprefix(prefix): p[name] for name in p if name.startswith(prefix)}
+    )
 
 
 def exponentiated(base):
@@ -67,7 +69,9 @@ def mixture(first, second):
 
 
 def two_steps(t, p):
-    aged = min(t, 1) + p["acceleration_1"] * (min(max(t, 1), 1.25) - 1) + p["acceleration_2"] * max(t - 1.25, 0)
+    aged = (
+        min(t, 1) + p["acceleration_1"] * (min(max(t, 1), 1.25) - 1) + p["acceleration_2"] * max(t - 1.25, 0)
+    )
     return weibull(aged, p)
 
 
@@ -95,10 +99,14 @@ TABLE = {
         [(5, 2), (1, 2), (1 + 1e-12, 2), (0.61, 1), (1.7, 1), (1e-9, 1), (1e30, 1)],
         ("exponential", {"alpha": 1}),
     ),
-    "cure(weibull)": Entry(cure(weibull), [(0.3, 1.5, 2), (1e-9, 2, 1), (0.999, 2, 1)], ("weibull", {"cured": 0})),
+    "cure(weibull)": Entry(
+        cure(weibull), [(0.3, 1.5, 2), (1e-9, 2, 1), (0.999, 2, 1)], ("weibull", {"cured": 0})
+    ),
     "inverse(weibull)": Entry(inverse(weibull), [(3.5, 2)]),
     "unit(weibull)": Entry(unit(weibull), [(2, 0.7)]),
-    "threshold(weibull)": Entry(threshold(weibull), [(1, 3.5, 2), (1e-3, 0.8, 1)], ("weibull", {"location": 0})),
+    "threshold(weibull)": Entry(
+        threshold(weibull), [(1, 3.5, 2), (1e-3, 0.8, 1)], ("weibull", {"location": 0})
+    ),
     "step_stress(weibull, [1, 1.25])": Entry(
         two_steps, [(3, 8, 1.5, 2), (0.2, 5, 0.8, 3)], ("weibull", {"acceleration_1": 1, "acceleration_2": 1})
     ),

@@ -206,6 +206,7 @@ def test_list_shows_every_registered_part_within_the_terminal(run):
     starts = {line.split()[0].partition("(")[0] for line in out.splitlines() if line[:1].isalpha()}
     for module in (jl.families, jl.schemes, jl.priors, jl.losses, jl.targets, methods):
         assert set(module.BUILT_IN) <= starts
+    assert {*jl.families.NAMED, *jl.families.COMBINATORS, "competing"} <= starts
     assert code == 0 and set(plan.INTERVALS) <= starts and max(map(len, out.splitlines())) <= 80
     assert jl.families.weibull.formula in run("list", "families")[1]
 

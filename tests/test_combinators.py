@@ -65,8 +65,15 @@ def test_the_curves_are_right_in_both_tails_and_the_density_is_the_slope_of_the_
             wanted = lower, 1 - lower, density, density / (1 - lower), density / lower
             for curve, value in zip(CURVES, wanted, strict=True):
                 floor = 0 if curve in CURVES[:2] else 1e-10
-                assert_allclose(curves[curve][i], float(mp.log(value)), 1e-10, floor, err_msg=f"{curve} {setting} {i}")
-            assert_allclose([curves["log_cdf"][i], curves["log_sf"][i]], [LOG_P[i], LOG_Q[i]], 1e-8, err_msg=f"{setting} {i}")
+                assert_allclose(
+                    curves[curve][i], float(mp.log(value)), 1e-10, floor, err_msg=f"{curve} {setting} {i}"
+                )
+            assert_allclose(
+                [curves["log_cdf"][i], curves["log_sf"][i]],
+                [LOG_P[i], LOG_Q[i]],
+                1e-8,
+                err_msg=f"{setting} {i}",
+            )
 
 
 @each_model
@@ -77,7 +84,9 @@ def test_the_mean_is_the_area_under_the_survival_curve(name):
         assert log_mean == np.inf
         return
     ends = as_family(name).support.at(params)
-    edges = sorted({0, 1, ends.floor, *np.asarray(times)[[3, 5, 9]], *[1.25] * (ends.ceiling > 2), ends.ceiling})
+    edges = sorted(
+        {0, 1, ends.floor, *np.asarray(times)[[3, 5, 9]], *[1.25] * (ends.ceiling > 2), ends.ceiling}
+    )
     survival = lambda t: float(1 - TABLE[name].cdf(mp.mpf(t), params))
     area = sum(integrate.quad(survival, *span, epsabs=1e-12, epsrel=1e-11)[0] for span in pairwise(edges))
     assert_allclose(np.exp(log_mean), area, 1e-7)
@@ -99,7 +108,11 @@ def test_each_reduces_to_its_base(name):
     base, neutral = TABLE[name].reduces
     params = named(name, TABLE[name].settings[0]) | {key: float(value) for key, value in neutral.items()}
     times, curves, _ = jax.tree.map(np.asarray, program(name)(params))
-    law = stats.expon(0, 1 / params["rate"]) if base == "exponential" else stats.weibull_min(params["shape"], 0, params["scale"])
+    law = (
+        stats.expon(0, 1 / params["rate"])
+        if base == "exponential"
+        else stats.weibull_min(params["shape"], 0, params["scale"])
+    )
     assert_allclose(curves["log_pdf"], law.logpdf(times), 1e-11)
     assert_allclose(curves["log_sf"], law.logsf(times), 1e-11)
 
@@ -110,7 +123,9 @@ def test_alpha_power_has_three_smooth_derivatives_through_one():
     curve = lambda alpha: family.log_sf(0.7, {"alpha": alpha, "rate": 2.0})
     third = jax.jit(jax.jacfwd(jax.jacfwd(jax.jacfwd(curve))))
     for alpha in (1.0, 1 + 1e-9, 1.64, 1.66):
-        wanted = mp.diff(lambda a: mp.log(1 - cdf(mp.mpf(0.7), {"alpha": a, "rate": 2})), mp.mpf(alpha), 3, h=1e-12)
+        wanted = mp.diff(
+            lambda a: mp.log(1 - cdf(mp.mpf(0.7), {"alpha": a, "rate": 2})), mp.mpf(alpha), 3, h=1e-12
+        )
         assert_allclose(third(alpha), float(wanted), 1e-9)
 
 
@@ -118,4 +133,6 @@ def test_the_expected_information_of_a_step_stress_test_allows_for_the_jump():
     rate, speed, late = 0.4, 3.0, np.exp(-0.4 * 2)
     model, params = jl.Model("step_stress(exponential, [2])"), {"acceleration": speed, "rate": rate}
     wanted = [[late / speed**2, late / speed / rate], [late / speed / rate, 1 / rate**2]]
-    assert_allclose(jl.expected_information(model, params, jl.schemes.complete(10)), 10 * np.array(wanted), 1e-8)
+    assert_allclose(
+        jl.expected_information(model, params, jl.schemes.complete(10)), 10 * np.array(wanted), 1e-8
+    )

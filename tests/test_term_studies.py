@@ -52,7 +52,10 @@ def test_each_cause_is_drawn_from_its_own_law():
     truth = {"a.shape": 3, "a.scale": 1, "b.rate": 0.7}
     study = {"family": "competing(a=weibull, b=exponential)", "truth": truth}
     (group,) = drawn({**study, "schemes": ["complete(3000)"]})
-    wear, shock = np.random.default_rng(0).weibull(3, 3000), np.random.default_rng(1).exponential(1 / 0.7, 3000)
+    wear, shock = (
+        np.random.default_rng(0).weibull(3, 3000),
+        np.random.default_rng(1).exponential(1 / 0.7, 3000),
+    )
     signed = group.sample.failures.time * (group.causes["failures"][0] - group.causes["failures"][1])
     assert stats.ks_2samp(signed, np.where(wear < shock, wear, -shock)).pvalue > 0.01
 

@@ -20,6 +20,10 @@ _BAYES = {
     "invalid": "the integral, or the loss's equation, has no finite solution; try another loss or prior",
     "inaccurate": "the error estimate missed its tolerance; compare with a sampler, or use firmer priors",
 }
+_ENDLESS_POSTERIOR = (
+    "a share of the units never fails, so this is infinite in part or all of the posterior; ask for reliability, "
+    "or for an early quantile under the loss absolute"
+)
 
 
 def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array) -> str | None:
@@ -29,6 +33,8 @@ def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array) -> str 
             return "a share of the units never fails, so this is infinite; ask for an early quantile"
         return _classical(status, result, plan.kinds[cell.at[2]] if cell.interval else None, plan.level, key)
     method = plan.methods[cell.at[1]]
+    if status == "invalid" and method.has_intervals and plan.targets[cell.at[0]].needs_failures:
+        return _ENDLESS_POSTERIOR
     if status == "ok":
         # An expansion about a local maximum inherits the doubt about that maximum.
         local = not result._has_distribution and result._fit and result._fit.status == "ok"
@@ -54,10 +60,12 @@ def _never_reached(target: Target, result: Any) -> bool:
     return bool(target(result.params) == math.inf)
 
 
-def verdict_advice(verdict: Verdict, method: Method) -> str | None:
+def verdict_advice(verdict: Verdict, method: Method, target: Target) -> str | None:
     """The probe's sentence and, where only an expectation is infinite, how to ask for what does exist."""
     if verdict.status != "diverges":
         return verdict.sentence
+    if target.needs_failures and verdict._target_is_infinite:
+        return _ENDLESS_POSTERIOR
     first = "" if method.has_intervals else "--method quadrature "
     return (
         f"{verdict.sentence} The posterior is proper, so its median and credible intervals do exist: ask for "

@@ -43,7 +43,9 @@ def compare(
     seed: int = 0,
     progress: Callable[[int, int, str | None], None] | None = None,
 ) -> "pd.DataFrame":
-    """A row for each family, all the built-in ones by default, fitted by maximum likelihood, best first.
+    """A row for each family, fitted by maximum likelihood, best first.
+
+    By default the families are the twenty built-in ones that live on all the positive times.
 
     `by` is "aic", "aicc", "bic", or a distance: "ks", "cvm" or "ad". With `resamples` the distances get
     bootstrap p-values. A family with no fit comes last, with its `status` and a `warning`. `progress` is

@@ -127,7 +127,7 @@ def analyse(
         if verdict is not None and int(verdict.status.code):
             code, warning = (
                 max(code, int(verdict.status.code)),
-                verdict_advice(verdict, plan.methods[cell.at[1]]),
+                verdict_advice(verdict, plan.methods[cell.at[1]], plan.targets[cell.at[0]]),
             )
             numbers = dict.fromkeys(numbers, np.nan) if cell.exact else numbers
         labels = {name: getattr(cell, name) for name in _COLUMNS[:4]}

@@ -15,7 +15,8 @@ def compare(
     family: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME", help="A family, or FILE.py:NAME; repeat for more. By default all built-in ones."
+            metavar="NAME",
+            help="A family, an expression or FILE.py:NAME; repeat for more. By default twenty families.",
         ),
     ] = None,
     by: Annotated[Literal["aic", "aicc", "bic", "ks", "cvm", "ad"], Option(help="What to rank by.")] = "aic",

@@ -15,7 +15,10 @@ Texts = list[str] | None
 def fit(
     data: Data,
     family: Annotated[
-        str, Option(metavar="NAME", help="A family from `jaxlife list`, or your own as FILE.py:NAME.")
+        str,
+        Option(
+            metavar="NAME", help="A family or an expression from `jaxlife list`, or your own as FILE.py:NAME."
+        ),
     ],
     by: Annotated[
         str | None, Option(metavar="COLUMN", help="Give each level of a column its own parameters.")

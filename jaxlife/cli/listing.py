@@ -3,7 +3,7 @@
 import importlib
 import inspect
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -33,11 +33,10 @@ def list_parts(
     """List the families and the other parts that can be named."""
     if kind is not None and kind not in _KINDS:
         raise unknown("kind", kind, _KINDS)
-    sys.stdout.write(report.render([_table(name) for name in ([kind] if kind else _KINDS)]))
+    sys.stdout.write(report.render([one for name in ([kind] if kind else _KINDS) for one in _tables(name)]))
 
 
-def _table(kind: str) -> report.Table:
-    from jaxlife.core.spelling import usage
+def _tables(kind: str) -> list[report.Table]:
     from jaxlife.inference.bayes.posterior import CREDIBLE_INTERVALS
 
     module, note = _KINDS[kind]
@@ -45,12 +44,25 @@ def _table(kind: str) -> report.Table:
     if kind == "intervals":
         parts = parts | CREDIBLE_INTERVALS
     if kind == "families":
-        rows = [[name, ", ".join(family.parameters), family.formula] for name, family in parts.items()]
+        from jaxlife.families import NAMED
+        from jaxlife.models.expressions import MAKERS
+
+        rows = [[name, ", ".join(family.parameters), family.formula] for name, family in NAMED.items()]
         real = ", ".join(dict.fromkeys(name for family in parts.values() for name in family.real))
         notes = [f"These parameters are real, and all others positive: {real}.", note]
-        return report.Table("Families", ["name", "parameters", "F(t)"], rows, notes=notes)
+        nest = (
+            "Expressions nest, and take FILE.py:NAME too. F₀ and S₀ are the cdf and the survival of the base."
+        )
+        named = report.Table("Families", ["name", "parameters", "F(t)"], rows, notes=notes)
+        return [named, _meanings("Families built from families", MAKERS, nest)]
+    return [_meanings(kind.capitalize(), parts, note)]
+
+
+def _meanings(title: str, parts: dict[str, Any], note: str) -> report.Table:
+    from jaxlife.core.spelling import usage
+
     meaning = lambda maker: (
         (inspect.getdoc(maker) or "").partition(">>>")[0].replace("`", "").replace("\n- ", " ")
     )
     rows = [[usage(name, maker), meaning(maker)] for name, maker in parts.items()]
-    return report.Table(kind.capitalize(), ["written", "meaning"], rows, notes=[note])
+    return report.Table(title, ["written", "meaning"], rows, notes=[note])

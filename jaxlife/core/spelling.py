@@ -91,10 +91,12 @@ def _word(node: ast.expr) -> Any:
 
 def usage(name: str, maker: Callable[..., Any]) -> str:
     """How a part is written, with the defaults of its arguments."""
-    parameters = inspect.signature(maker).parameters.values()
-    required = [p.name for p in parameters if p.default is p.empty]
+    parameters = [p for p in inspect.signature(maker).parameters.values() if p.kind is not p.VAR_POSITIONAL]
+    required = [
+        "name=..., ..." if p.kind is p.VAR_KEYWORD else p.name for p in parameters if p.default is p.empty
+    ]
     optional = {
-        p.name: "..." if p.default is None else p.default for p in parameters if p.name not in required
+        p.name: "..." if p.default is None else p.default for p in parameters if p.default is not p.empty
     }
     return spell(name, *required, **optional)
 

@@ -122,7 +122,8 @@ class Posterior(Record):
     def _interval(self, target: Target, kind: str, level: Any) -> Interval:
         if kind == "hpd":
             found = self._shortest(target, level)
-            return Interval.of(found.lower, found.upper, self.status | found.status)
+            never = Status.when(target.needs_failures & (found.lower == xp.inf), "invalid")
+            return Interval.of(found.lower, found.upper, self.status | found.status | never)
         lower, upper = (self._quantile(target, (1 + side * level) / 2) for side in (-1, 1))
         return Interval.of(lower.value, upper.value, self.status | lower.status | upper.status)
 

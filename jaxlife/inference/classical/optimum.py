@@ -155,7 +155,7 @@ def fit_warning(fit: Optimum) -> str | None:
     notes, excess = [], float(fit.highest - fit.log_likelihood)
     if fit._sharp:
         notes.append(
-            f"the density is so steep at the end that {' and '.join(fit._ending.limits)} sets that standard "
+            f"the density rises so steeply where {' or '.join(fit._ending.limits)} cuts it off that standard "
             "errors and expansions are unreliable; quadrature gives credible intervals"
         )
     if excess > 1e-6 + 1e-11 * abs(float(fit.log_likelihood)):

@@ -1,5 +1,6 @@
 """The commands, and how a run of one ends."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -53,6 +54,10 @@ def _jaxlife(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, by default the process's own, and give its exit code."""
+    if arguments is None:
+        # Imports and traces make millions of objects that live on, and collecting among them takes a tenth of
+        # a wait.
+        gc.set_threshold(200_000)
     if sys.stdout is None:
         say("error: standard output is closed; send it to a file or a terminal")
         return BAD_INPUT

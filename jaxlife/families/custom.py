@@ -15,7 +15,7 @@ from jaxlife.core.pointwise import Pointwise
 from jaxlife.core.ranges import Params, Range, declared_ranges
 from jaxlife.families.family import WHOLE_LINE, Family, Quirks, Support, made_by, split_ranges
 from jaxlife.families.forms import complete_form, confined, quantile_by_root
-from jaxlife.families.validity import Formula, Given, Trace, check_formula
+from jaxlife.families.validity import Formula, Given, Trace, check_formula, may_fail
 from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.elementary import log, log1mexp
 
@@ -89,7 +89,7 @@ def _support(name: str, given: Any, ranges: Mapping[str, Range]) -> Support:
 def _family(name: str, ranges: dict[str, Range], support: Support, own: Pointwise, is_cdf: bool) -> Family:
     given = Given(own, support, is_cdf)
     check_formula(name, given, ranges)
-    guarded, log_middle = _guarded(given, tuple(ranges))
+    guarded, log_middle = _guarded(given, ranges)
     by_root = lambda log_cdf, log_sf: quantile_by_root(log_cdf, log_sf, log_middle, support)
     form = (_cdf_form if is_cdf else _sf_form)(guarded, by_root)
     family = Family(
@@ -127,7 +127,7 @@ def _cdf_form(formula: Formula, by_root: Callable[..., Any]) -> Form:
     return replace(form, log_sf=log_sf, log_hazard=log_hazard)
 
 
-def _guarded(given: Given, parameters: tuple[str, ...]) -> tuple[Formula, Callable[[Params], Array]]:
+def _guarded(given: Given, ranges: dict[str, Range]) -> tuple[Formula, Callable[[Params], Array]]:
     """The formula, NaN where it is not a distribution; and a place at which to start a search for a time."""
 
     @jax.jit
@@ -136,6 +136,9 @@ def _guarded(given: Given, parameters: tuple[str, ...]) -> tuple[Formula, Callab
         return jnp.where(trace.falls | trace.out_of_range, jnp.nan, 1.0)
 
     # A combinator passes its own parameters along too, and the check need not be repeated for those.
-    own = lambda params: {key: jax.lax.stop_gradient(as_float(params[key])) for key in parameters}
-    guarded = lambda t, params: given(t, params) * one_or_nan(own(params))
+    own = lambda params: {key: jax.lax.stop_gradient(as_float(params[key])) for key in ranges}
+
+    def guarded(t: Array, params: Params) -> Array:
+        return given(t, params) * one_or_nan(own(params)) if may_fail(given, ranges) else given(t, params)
+
     return guarded, lambda params: Trace.of(given, own(params)).middle

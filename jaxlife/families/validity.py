@@ -15,7 +15,7 @@ from jaxlife.core.ranges import Params, Range
 from jaxlife.families.family import WHOLE_LINE, Support
 from jaxlife.numerics.arrays import as_float, is_traced
 from jaxlife.numerics.compiler import keys
-from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.compiler.programs import program, remembered
 from jaxlife.numerics.elementary import expm1
 from jaxlife.numerics.records import Record, static
 
@@ -114,6 +114,31 @@ def check_formula(name: str, given: Given, ranges: Mapping[str, Range]) -> None:
             f"{name} is not a distribution on {where}: at {at}, {fault}; check the formula "
             "(from_cdf takes F, from_log_sf takes ln(1 − F)), or say where it lives, as in support=(0, 1)"
         )
+
+
+def may_fail(given: Given, ranges: Mapping[str, Range]) -> bool:
+    """Whether the formula must be checked at every evaluation, which costs more than the data's own rows do.
+
+    It must if it fails at any of 8,192 values of its parameters, which lie from a factor of 2 to one of 1e13
+    on each side of 1.
+    """
+    with jax.core.eval_context():
+        return remembered(_fails_somewhere, given, ranges=tuple(ranges.items()))
+
+
+def _fails_somewhere(given: Given, *, ranges: tuple[tuple[str, Range], ...]) -> bool:
+    random, places = np.random.default_rng(1), np.tile(_PLACES, (_PROBES, 1))
+    for _ in range(128):
+        x = random.uniform(-1, 1, (len(ranges), _PROBES)) * random.choice(
+            [0.7, 2, 5, 12, 30], (len(ranges), _PROBES)
+        )
+        probes = {
+            key: np.sinh(row) if one.linear else one.value(row)
+            for (key, one), row in zip(ranges, x, strict=True)
+        }
+        if np.any(_traced(given, probes, places)[2:]):
+            return True
+    return False
 
 
 def _early_end(given: Given, probes: Params, cdf: Any) -> str | None:

@@ -28,7 +28,8 @@ class Record:
         traced = [field.name for field in fields if not field.metadata.get("static")]
 
         def flatten(record: Record) -> tuple[list[Any], tuple[Any, ...]]:
-            return [getattr(record, name) for name in traced], tuple(getattr(record, name) for name in fixed)
+            value = vars(record).__getitem__
+            return list(map(value, traced)), tuple(map(value, fixed))
 
         def unflatten(structure: tuple[Any, ...], leaves: Any) -> Record:
             record = object.__new__(cls)

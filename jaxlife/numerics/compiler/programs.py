@@ -155,7 +155,7 @@ class Program:
         if tracing():
             return self._jitted(*arguments, **static)
         leaves, (executable, structure) = self._prepared(arguments, static)
-        return structure.unflatten([out if is_key(out) else np.asarray(out) for out in executable(*leaves)])
+        return structure.unflatten([_to_host(out) for out in executable(*leaves)])
 
     def prepare(self, *arguments: Any, **static: Any) -> None:
         """Compile or load what a call with such arguments would run."""
@@ -192,6 +192,10 @@ class Program:
             executable = _compiled(lowered, effort)
             _store(None if _thread.from_jax_cache else key, lambda: _saved(executable, returned[0]))
         return executable, returned[0]
+
+
+def _to_host(array: Any) -> Any:
+    return np.asarray(array) if isinstance(array.dtype, np.dtype) else array  # A random key stays JAX's.
 
 
 def _versions(packages: Sequence[str]) -> list[str]:

@@ -24,7 +24,7 @@ SMALL = {"family": "exponential", "schemes": ["complete(9)"], "truth": {"rate": 
 
 
 def is_routine(study):
-    return kernel.layout(read_design(study).conditions[0].inputs, tuning=kernel.CPU).routine
+    return kernel.layout(read_design(study).conditions[0].inputs, kernel.CPU, 10**6).routine
 
 
 def test_the_first_benchmarked_cells_are_routines_and_a_wide_one_is_not():
@@ -46,7 +46,7 @@ def test_an_update_that_batching_makes_a_scatter_still_runs():
         return {"rate": jax.lax.dynamic_update_slice(time, jnp.zeros(1), (time.argmax(),)).sum()}
 
     # Of nine unit exponentials, the largest has the mean 1 + 1/2 + ... + 1/9.
-    mean = jl.run_study({**SMALL, "methods": [trimmed]}).set_index("measure").loc["mean"]
+    mean = jl.run_study({**SMALL, "methods": [trimmed]}, replications=100_000).set_index("measure").loc["mean"]
     assert abs(mean.value - (9 - (1 / np.arange(1, 10)).sum()) / 2) < 4 * mean.mcse
 
 
@@ -72,7 +72,7 @@ def test_a_routine_takes_unread_and_empty_arguments_and_keeps_whole_numbers():
 
 def test_the_kernel_lowers_for_cuda_with_no_call_to_the_host():
     inputs = read_design({**COMPLETE, "schemes": ["type2(25, 20)"]}).conditions[0].inputs
-    layout = kernel.layout(inputs, tuning=kernel.ACCELERATOR)
+    layout = kernel.layout(inputs, kernel.ACCELERATOR, 1)
     simulate = sharded_kernel(tuple(jax.devices()[:1]), layout)
     exported = jax.export.export(simulate, platforms=["cuda"])(inputs, np.arange(layout.chunk), np.int64(1))
     assert exported.platforms == ("cuda",)

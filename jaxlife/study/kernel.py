@@ -4,6 +4,7 @@ Only the shape of a sample and the structure of the plan and the model are stati
 hyperparameters and seeds runs on one compiled kernel.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,8 +16,8 @@ from jaxlife.core.status import Estimate, Interval, Status
 from jaxlife.inference.plan import Outcome, Plan
 from jaxlife.models.model import Model
 from jaxlife.numerics.arrays import xp
-from jaxlife.numerics.compiler.effort import SOME
-from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.compiler.effort import FULL, LEAST, SOME, Effort
+from jaxlife.numerics.compiler.programs import program, remembered
 from jaxlife.numerics.compiler.routine import Extent
 from jaxlife.numerics.control import pick
 from jaxlife.schemes import Scheme
@@ -36,9 +37,10 @@ class Tuning(NamedTuple):
     call_bytes: int
     second_look_batch: int
     routines: bool = False  # whether a small kernel is compiled as one routine
+    efforts: bool = False  # whether a short study is compiled with less effort
 
 
-CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, True)
+CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, True, True)
 ACCELERATOR = Tuning(1 << 24, 1, 1 << 24, 1 << 14, 1 << 19, 1 << 27, 256)
 CALL_SECONDS = 0.5
 SAVE_SECONDS = 2.0
@@ -50,6 +52,7 @@ class Layout(NamedTuple):
     chunk: int
     capacity: int
     routine: bool
+    effort: Effort
 
 
 class Inputs(NamedTuple):
@@ -113,7 +116,9 @@ def replicate(inputs: Inputs, index: Array) -> tuple[Results, Any]:
     return estimate(inputs, sample, index, thorough=False), sample
 
 
-def simulate(inputs: Inputs, indices: Array, chunks: Array, *, capacity: int) -> tuple[Results, Any]:
+def simulate(
+    inputs: Inputs, indices: Array, chunks: Array, *, capacity: int, batched: bool = True
+) -> tuple[Results, Any]:
     """The chunk of replications with these `indices`, and those that follow it, up to `chunks` in all.
 
     The number of chunks is traced, so that a short call costs no more than it returns: the rest of the
@@ -123,7 +128,11 @@ def simulate(inputs: Inputs, indices: Array, chunks: Array, *, capacity: int) ->
     chunk = len(indices)
 
     def add_chunk(number: Array, state: tuple[Results, Any]) -> tuple[Results, Any]:
-        batch, samples = jax.vmap(replicate, (None, 0), (-1, 0))(inputs, indices + number * chunk)
+        if batched:
+            batch, samples = jax.vmap(replicate, (None, 0), (-1, 0))(inputs, indices + number * chunk)
+        else:
+            batch, samples = lax.map(partial(replicate, inputs), indices + number * chunk)
+            batch = jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), batch)
         place = lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, number * chunk, -1)
         return jax.tree.map(place, state[0], batch), samples
 
@@ -152,16 +161,35 @@ def probe(plan: Plan, model: Model, sample: Any, results: Results) -> Array:
     return xp.concatenate([status.code for status in plan.probe(model, sample, outcome)])
 
 
-def layout(inputs: Inputs, *, tuning: Tuning) -> Layout:
-    """How to run a condition: in chunks that suit its widest array, and if it is small as one routine."""
-    traced = replicate.trace(inputs, np.int64(0))
-    extent = Extent.of(traced.jaxpr.jaxpr)
-    routine = tuning.routines and extent.suits_a_routine
+def layout(inputs: Inputs, tuning: Tuning, replications: int) -> Layout:
+    """How to run so many replications: in chunks that suit the widest array, and if small as one routine."""
+    extent, row_bytes = remembered(_measure, inputs)
+    # A sampler would magnify the rounding that the effort changes.
+    fixed = not tuning.efforts or any(method.random for method in inputs.plan.methods)
+    effort = FULL if fixed else _effort(extent, replications)
+    routine = tuning.routines and effort is FULL and extent.suits_a_routine
     wanted = tuning.least_chunk if routine else max(tuning.chunk_elements // extent.width, tuning.least_chunk)
     chunk = _power_of_two(min(wanted, tuning.most_elements // extent.width, tuning.most_chunk))
-    row_bytes = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(traced.out_info[0]))
     capacity = _power_of_two(min(tuning.call_replications, tuning.call_bytes // row_bytes))
-    return Layout(chunk, max(chunk, capacity), routine)
+    return Layout(chunk, max(chunk, capacity), routine, effort)
+
+
+def _measure(inputs: Inputs) -> tuple[Extent, int]:
+    traced = replicate.trace(inputs, np.int64(0))
+    row_bytes = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(traced.out_info[0]))
+    return Extent.of(traced.jaxpr.jaxpr), row_bytes
+
+
+def _effort(extent: Extent, replications: int) -> Effort:
+    """The effort that ends the wait soonest.
+
+    Compiling takes a time in proportion to the operations, and running one in proportion to them and to the
+    widest array. The constants are where the measured times of two efforts cross.
+    """
+    wide = extent.width / extent.operations
+    if replications * (1 + 12 * wide) >= 100_000:
+        return FULL
+    return SOME if replications * (1 + 1.4 * wide) >= 12_000 else LEAST
 
 
 def _power_of_two(most: int) -> int:

@@ -12,8 +12,7 @@ import numpy as np
 
 from jaxlife.core.boundary import in_core
 from jaxlife.inference.bayes.probe.existence import probe
-from jaxlife.numerics.compiler.effort import FULL, SOME, Effort
-from jaxlife.numerics.compiler.programs import ledger, remembered, signature
+from jaxlife.numerics.compiler.programs import ledger, signature
 from jaxlife.study import kernel
 from jaxlife.study.design import Condition, Design
 from jaxlife.study.enumeration import list_tables, take
@@ -22,9 +21,6 @@ from jaxlife.study.kernel import Inputs, Results
 from jaxlife.study.tallies import Tally, tally
 
 PROBED = 32
-# The rows that a kernel will see, in one condition and in all, from which the full effort repays its
-# compiling.
-_LONG_CONDITION, _LONG_STUDY = 2_500_000, 25_000_000
 # Second looks run on the host, one by one, until that has taken about as long as compiling a batch of them
 # would.
 _HOST_SECONDS = 8.0
@@ -59,45 +55,36 @@ class Simulator:
         )
         self._kernels: dict[Hashable, Kernel] = {}
         self._on_host = defaultdict[Hashable, float](float)
-        self._rows: dict[Hashable, list[int]] = {}
+        self._shapes = {one.index: signature((one.inputs, one.shape)) for one in design.conditions}
+        self._replications = defaultdict[Hashable, int](int)
         for condition in design.conditions:
-            rows = max(leaf.size for leaf in jax.tree.leaves(condition.shape))
-            self._rows.setdefault(self.shape_of(condition), []).append(condition.size * rows)
+            self._replications[self.shape_of(condition)] += condition.size
 
     def shape_of(self, condition: Condition) -> Hashable:
         """Equal for the conditions that run on one kernel."""
-        return signature((condition.inputs, condition.shape))
-
-    def effort(self, condition: Condition) -> Effort:
-        """How hard to compile a condition's kernel. A sampler would magnify the rounding that it changes."""
-        rows = self._rows[self.shape_of(condition)]
-        long = max(rows) >= _LONG_CONDITION or sum(rows) >= _LONG_STUDY
-        return FULL if long or any(method.random for method in condition.inputs.plan.methods) else SOME
+        return self._shapes[condition.index]
 
     def kernel(self, condition: Condition) -> Kernel:
         """The compiled fast path of a condition."""
         if (shape := self.shape_of(condition)) not in self._kernels:
-            effort = self.effort(condition)
-            self._kernels[shape] = self._built(
-                condition, effort, self.hardware.tuning.routines and effort is FULL
-            )
+            self._kernels[shape] = self._built(condition, self.hardware.tuning.routines)
         return self._kernels[shape]
 
-    def _built(self, condition: Condition, effort: Effort, routines: bool) -> Kernel:
+    def _built(self, condition: Condition, routines: bool) -> Kernel:
         devices, tuning = len(self.hardware.devices), self.hardware.tuning._replace(routines=routines)
-        layout = remembered(kernel.layout, self._inputs(condition, 0, 1), tuning=tuning)
-        program = kernel_program(effort, bool(condition.inputs.plan.random))
-        inputs, indices = (
-            self._inputs(condition, 0, layout.capacity * devices),
-            np.zeros(layout.chunk * devices, np.int64),
+        layout = kernel.layout(
+            self._inputs(condition, 0, 1), tuning, self._replications[self.shape_of(condition)]
         )
+        program = kernel_program(layout.effort, bool(condition.inputs.plan.random))
+        inputs = self._inputs(condition, 0, layout.capacity * devices)
+        indices = np.zeros(layout.chunk * devices, np.int64)
         try:
             program.prepare(inputs, indices, np.int64(0), layout=layout, devices=devices)
         except jax.errors.JaxRuntimeError:
             if not layout.routine:
                 raise
             # Batching can turn a plain operation into one that a routine lacks, such as a scatter.
-            return self._built(condition, effort, routines=False)
+            return self._built(condition, routines=False)
         return Kernel(
             functools.partial(program, layout=layout, devices=devices), layout.chunk, layout.capacity
         )

@@ -7,7 +7,7 @@ from functools import cache
 import jax
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import jaxlife as jl
 from jaxlife import losses
@@ -21,6 +21,10 @@ ROWS = {
     "complete": (TIMES, TIMES, 12, 0),
     "censored and truncated": (TIMES, np.where(TIMES < 1.5, TIMES, np.inf), 15, TIMES / 4),
     "grouped": ([0, 0.5, 1, 2], [0.5, 1, 2, np.inf], [40, 22, 25, 13], 0),
+}
+LAWS = {
+    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+    "generalized_exponential": lambda power, rate: stats.exponweib(power, 1, scale=1 / rate),
 }
 linex = lambda x: np.exp(x) - x - 1
 LOSSES = {
@@ -79,6 +83,32 @@ def test_every_loss(kind, method):
     np.testing.assert_allclose(
         found.value, [by_brute_force(kind)[name] for name in served], rtol=TOLERANCES[method]
     )
+
+
+@cache
+def on_a_plane(family):
+    """The estimates of R(1) from the censored and truncated rows, for two parameters with gamma priors."""
+    time, upper, count, entry = np.broadcast_arrays(*ROWS["censored and truncated"])
+    a, b = np.meshgrid(*[np.geomspace(0.2, 6, 801)] * 2, indexing="ij")
+    law = lambda a, b: LAWS[family](a[..., None], b[..., None])
+    rows = lambda law: np.where(time == upper, law.logpdf(time), law.logsf(time)) - law.logsf(entry)
+    log_likelihood = lambda a, b: (count * rows(law(a, b))).sum(-1)
+    best = optimize.minimize(lambda x: -log_likelihood(*np.exp(x)), [0, 0], method="Nelder-Mead", tol=1e-10).x
+    mle, g = law(*np.exp(best)).sf(1.0)[0], law(a, b).sf(1.0)[..., 0]
+    weight = np.exp(log_likelihood(a, b) - log_likelihood(*np.exp(best))) * (a * b) ** 3 * np.exp(-2 * (a + b))
+    g, weight = g[weight > 1e-20], weight[weight > 1e-20]
+    least = lambda loss: optimize.minimize_scalar(lambda d: weight @ loss(d, g, mle), (0.2, mle, 0.7)).x
+    return {name: least(loss) for name, loss in LOSSES.items() if name != "absolute"}
+
+
+@pytest.mark.parametrize("method", [name for name in TOLERANCES if name != "conjugate"])
+@pytest.mark.parametrize("family", LAWS)
+def test_every_smooth_loss_with_two_parameters(family, method):
+    expected, sample = on_a_plane(family), jl.Sample.from_rows(*ROWS["censored and truncated"])
+    prior = dict.fromkeys(jl.families.BUILT_IN[family].parameters, "gamma(3, 2)")
+    table = jl.fit(sample, family, prior=prior, methods=method, losses=list(expected), targets="reliability(1)")
+    assert set(table.status) == {"ok"}
+    np.testing.assert_allclose(table.value, list(expected.values()), rtol=TOLERANCES[method])
 
 
 @pytest.mark.parametrize("name", LOSSES)

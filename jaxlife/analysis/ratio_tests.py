@@ -51,7 +51,7 @@ class Candidate(NamedTuple):
 
     @in_core()
     def fit(self) -> Optimum:
-        return maximise(self.model, self.model.source.checked_data(self.data), "wide", covariance=False)
+        return maximise(self.model, self.model.source.checked_data(self.data), "wide", ranking=True)
 
     @property
     def label(self) -> str:

@@ -39,6 +39,11 @@ class Source(Parametric):
     What a source cannot give, it refuses with an `InputError` that names the way out.
     """
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether the widest padding would add much to the time of compiling."""
+        return False
+
     def checked_data(self, data: Any) -> Any:
         """One data set as the likelihood takes it."""
         raise NotImplementedError
@@ -225,6 +230,10 @@ class Likelihood(Record):
         """False where a user's formula has rounded to steps; None if that cannot happen."""
         return None
 
+    def sketch(self) -> "Likelihood | None":
+        """If it is costly, a cheap one of the same shape with nearly the same maxima, to search widely."""
+        return None
+
     def thinned(self) -> "Likelihood":
         """A cheaper likelihood with nearly the same tails."""
         return self
@@ -259,7 +268,7 @@ def bind(model: BaseModel, data: Any, padding: Padding | None = None) -> Likelih
 
     A factor is worth programs of its own where it leaves nothing to search, or where the search is hard.
     """
-    padding = padding or ("widest" if len(model.free) == 2 else "wide")
+    padding = padding or ("widest" if len(model.free) == 2 and not model.source.is_costly else "wide")
     return model.source.bind(data if tracing() else model.source.padded(data, padding))
 
 

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.core.boundary import check_float64
 from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.lifetime import Form, Time
 from jaxlife.core.pointwise import Pointwise
@@ -60,6 +61,7 @@ def from_cdf(
 def _declared(
     name: str, parameters: Any, formula: Formula, real: Sequence[str], support: Any
 ) -> tuple[str, dict[str, Range], Support, Pointwise]:
+    check_float64()
     ranges = declared_ranges(name, parameters, real)
     if not callable(formula):
         raise InputError(f"{name}: the formula must be a function, as in lambda t, p: ...")

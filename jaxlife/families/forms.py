@@ -36,6 +36,8 @@ class Law(NamedTuple):
     log_density: Callable[[Array, Params], Array]
     tails: Callable[[Array, Params], Tails]
     quantile: Callable[[Array, Array, Params], Array]
+    # A cheaper way to the first two of the `tails`.
+    log_tails: Callable[[Array, Params], tuple[Array, Array]] | None = None
 
 
 def transformed_form(
@@ -50,11 +52,12 @@ def transformed_form(
     `log_slope` is the log of its derivative in ln t, and `log_time` the log of its inverse.
     """
     tails = lambda t, params: law.tails(point(t, params), params)
+    log_tails = lambda t, params: (law.log_tails or law.tails)(point(t, params), params)
     per_time = lambda t, params: log_slope(t, params) - t.log
     return Form(
         log_pdf=lambda t, params: law.log_density(point(t, params), params) + per_time(t, params),
-        log_cdf=lambda t, params: tails(t, params).log_lower,
-        log_sf=lambda t, params: tails(t, params).log_upper,
+        log_cdf=lambda t, params: log_tails(t, params)[0],
+        log_sf=lambda t, params: log_tails(t, params)[1],
         log_hazard=lambda t, params: tails(t, params).log_upper_rate + per_time(t, params),
         log_reversed_hazard=lambda t, params: tails(t, params).log_lower_rate + per_time(t, params),
         quantile=lambda log_p, log_q, params: jnp.exp(log_time(law.quantile(log_p, log_q, params), params)),

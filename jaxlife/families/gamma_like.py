@@ -18,12 +18,16 @@ from jaxlife.numerics.special import exp_remainder, log_gamma, log_gamma_ratio, 
 _LN2 = math.log(2)
 
 
-def _log_gamma_law(shape: str) -> Law:
-    """The law of the logarithm of a gamma variable with unit rate."""
+def _log_gamma_law(shape: str, others: int = 1) -> Law:
+    """The law of the logarithm of a gamma variable with unit rate, in a family with `others` parameters.
+
+    The cheaper derivatives take longer to compile, which two parameters do not repay.
+    """
     return Law(
         lambda w, p: incomplete_gamma.gamma_log_density(p[shape], w),
         lambda w, p: incomplete_gamma.gamma_tails(p[shape], w),
         lambda log_p, log_q, p: incomplete_gamma.gamma_log_quantile(p[shape], log_p, log_q),
+        (lambda w, p: incomplete_gamma.gamma_log_tails(p[shape], w)) if others > 1 else None,
     )
 
 
@@ -110,7 +114,7 @@ _stacy = Family(
     "stacy",
     ("k", "p", "scale"),
     log_linear_form(
-        _log_gamma_law("k"), lambda p: precise_log(p["scale"]) - log(p["k"]) / p["p"], lambda p: p["p"]
+        _log_gamma_law("k", 2), lambda p: precise_log(p["scale"]) - log(p["k"]) / p["p"], lambda p: p["p"]
     ),
     start=_stacy_start,
     costly_tails=True,
@@ -129,7 +133,7 @@ generalized_gamma_type = Family(
     "generalized_gamma_type",
     ("k", "p", "theta"),
     log_linear_form(
-        _log_gamma_law("k"),
+        _log_gamma_law("k", 2),
         lambda p: log(p["theta"]) / p["p"],
         lambda p: p["p"],
         lambda p: log(p["theta"]) / p["p"] + log_gamma_ratio(p["k"], 1.0 / p["p"]),
@@ -166,6 +170,7 @@ generalized_gamma = Family(
             lambda w, p: incomplete_gamma.standardized_log_density(p["q"], w),
             lambda w, p: incomplete_gamma.standardized_tails(p["q"], w),
             lambda log_p, log_q, p: incomplete_gamma.standardized_quantile(p["q"], log_p, log_q),
+            lambda w, p: incomplete_gamma.standardized_log_tails(p["q"], w),
         ),
         lambda p: p["mu"],
         lambda p: 1.0 / p["sigma"],

@@ -42,6 +42,10 @@ class OneSample(Source):
     def ranges(self) -> dict[str, Range]:
         return self.family.ranges
 
+    @property
+    def is_costly(self) -> bool:
+        return self.family.costly_tails
+
     def checked_data(self, data: Any) -> Sample:
         if not isinstance(data, Sample):
             raise InputError(
@@ -91,11 +95,9 @@ class OneSample(Source):
         family = self.family
         if padding == "tight":
             return padded(data)
-        if family.costly_tails and set(data.kinds) != {"failures"}:
-            return padded(data, 32)
         # Empty right-censored rows let a complete sample share the programs of a censored one.
-        free = padding == "widest" or family.factor is None or family.factor.tail == "sf"
-        if free and not family.costly_tails and set(data.kinds) == {"failures"}:
+        cheap = not family.costly_tails and (family.factor is None or family.factor.tail == "sf")
+        if (cheap or padding == "widest") and set(data.kinds) == {"failures"}:
             first = jax.tree.map(lambda column: column[:1], data.failures)
             data = data.replace(right=first.replace(count=np.zeros(1)))
         return padded(data, _ROWS)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxlife.core.lifetime import Curve, Time, log_probability_between
 from jaxlife.core.model import Factor, Likelihood, Source
 from jaxlife.core.ranges import Params
-from jaxlife.core.sample import Rows, Sample, counts_of
+from jaxlife.core.sample import Rows, Sample, counts_of, padded_to
 from jaxlife.families.family import Family, Mirrored
 from jaxlife.families.guesses import start_of
 from jaxlife.families.regularity import confounding, edge_orders
@@ -24,6 +24,7 @@ from jaxlife.numerics.records import static
 # ln S(entry) cancels in ln L. Beyond this it takes all but nine digits with it.
 MAX_ENTRY_HAZARD = 1e7
 _BLOCKS = 16
+_SKETCHED = 32
 
 
 class SampleLikelihood(Likelihood):
@@ -181,6 +182,13 @@ class SampleLikelihood(Likelihood):
         below, above = form.log_cdf(Time(first.value * jnp.exp(moves), first.log + moves), params)
         return jnp.abs(above - below - 2 * step * slope) < 5e-5 + 1e-12 * jnp.abs(above)
 
+    def sketch(self) -> Likelihood | None:
+        sizes = {kind: rows.time.shape[-1] for kind, rows in self.data.kinds.items()}
+        censored = sum(used for kind, used in (self.used or {}).items() if kind != "failures")
+        if not self.family.costly_tails or self.limits or censored <= 4 * _SKETCHED:
+            return None
+        return self.of(self.source, self.family, padded_to(thinned(self.data, _SKETCHED), sizes))
+
     def thinned(self) -> Likelihood:
         # The rows that set a limit must stay.
         return self if self.limits else self.of(self.source, self.family, thinned(self.data))
@@ -218,19 +226,19 @@ class SampleLikelihood(Likelihood):
                 values -= jnp.where(rows.entry > 0, at_entry(entries, across), 0.0)
             return rows.total(values)
 
-        size = columns[0].time.shape[-1]
+        size, costly = (
+            columns[0].time.shape[-1],
+            self.family.costly_tails and self.data.kinds.keys() != {"failures"},
+        )
         if (
             self.used is None
             or size % _BLOCKS
-            or size < 4 * _BLOCKS
-            or not any(map(jnp.ndim, params.values()))
+            or not (costly or (size >= 4 * _BLOCKS and any(map(jnp.ndim, params.values()))))
         ):
             return total(*columns)
-        # At many points at once, the padding is worth skipping.
-        blocks, rows = (
-            jax.tree.map(lambda column: jnp.reshape(column, (_BLOCKS, -1)), columns),
-            size // _BLOCKS,
-        )
+        # At many points at once, or at costly ones, the padding is worth skipping.
+        rows = _BLOCKS // 2 if costly else size // _BLOCKS
+        blocks = jax.tree.map(lambda column: jnp.reshape(column, (-1, rows)), columns)
         block = jax.jit(lambda index: total(*pick(blocks, index)))
         zero = jnp.zeros(block.eval_shape(count := -(-self.used[kind] // rows)).shape)
         return lax.fori_loop(0, count, lambda index, earlier: earlier + block(index), zero)

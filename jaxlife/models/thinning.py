@@ -6,22 +6,20 @@ import numpy as np
 from jaxlife.core.sample import Rows, Sample
 from jaxlife.numerics.arrays import xp
 
-_GROUPS = 512
+
+def thinned(sample: Sample, groups: int = 512) -> Sample:
+    """The sample, with each kind of row cut to `groups` that stand for their neighbours in time."""
+    return Sample(**{kind: _thinned(rows, groups) for kind, rows in sample.kinds.items()})
 
 
-def thinned(sample: Sample) -> Sample:
-    """The sample, with each kind of row cut to a few hundred that stand for their neighbours in time."""
-    return Sample(**{kind: _thinned(rows) for kind, rows in sample.kinds.items()})
-
-
-def _thinned(rows: Rows) -> Rows:
+def _thinned(rows: Rows, groups: int) -> Rows:
     size = rows.time.shape[-1]
-    if size <= 2 * _GROUPS:
+    if size <= 2 * groups:
         return rows
     count = xp.ones(size) if rows.count is None else xp.asarray(rows.count)
     order = xp.argsort(xp.where(count > 0, rows.time, xp.inf), stable=True)
     # The far tails hang on the extreme times, so groups shrink to single rows toward either end.
-    shares = (1 - np.cos(np.linspace(0, np.pi, _GROUPS + 1))) / 2
+    shares = (1 - np.cos(np.linspace(0, np.pi, groups + 1))) / 2
     shares = (1 - np.cos(np.pi * shares)) / 2
     edges = xp.round(shares * (count > 0).sum()).astype(int)
     units = xp.concatenate([xp.zeros(1), xp.cumsum(count[order])])

@@ -25,7 +25,7 @@ from jaxlife.numerics.special import (
     stirling_remainder,
     xmlog1p,
 )
-from jaxlife.numerics.tails import Tails, implicit_root, invert_tails
+from jaxlife.numerics.tails import Tails, implicit_root, invert_tails, log_tails_from
 
 _LOG_SERIES_END = math.log(3.0)
 _ORDERS = np.arange(1.0, 29.0)
@@ -119,6 +119,11 @@ def standardized_tails(q: Array, w: Array) -> Tails:
         jnp.where(small, log_p_rate + log(size), -log_ratio),
         log_density,
     )
+
+
+# The two log tails alone, with derivatives that cost a tenth as much.
+gamma_log_tails = log_tails_from(gamma_tails, gamma_log_density)
+standardized_log_tails = log_tails_from(standardized_tails, standardized_log_density)
 
 
 def _rough_quantile(q: Array, log_p: Array, log_q: Array) -> Array:

@@ -21,9 +21,8 @@ from jaxlife.study.kernel import Inputs, Results
 from jaxlife.study.tallies import Tally, tally
 
 PROBED = 32
-# Second looks run on the host, one by one, until that has taken about as long as compiling a batch of them
-# would.
-_HOST_SECONDS = 8.0
+# Second looks run on the host, one by one, unless so many are expected that compiling for them would be sooner.
+_MOST_ON_HOST = 600
 
 
 class Block(NamedTuple):
@@ -54,7 +53,8 @@ class Simulator:
             lambda condition: list_tables(condition.scheme, design.family, condition.truth)
         )
         self._kernels: dict[Hashable, Kernel] = {}
-        self._on_host = defaultdict[Hashable, float](float)
+        # By kernel, how many replications have run and how many of them were doubtful.
+        self._doubts = defaultdict[Hashable, np.ndarray](lambda: np.zeros(2))
         self._shapes = {one.index: signature((one.inputs, one.shape)) for one in design.conditions}
         self._replications = defaultdict[Hashable, int](int)
         for condition in design.conditions:
@@ -117,6 +117,7 @@ class Simulator:
         If that takes long, the last ones are cut off.
         """
         results, pace = self.fast_path(condition, start, stop)
+        self._doubts[self.shape_of(condition)] += len(results.doubtful), results.doubtful.sum()
         if not results.doubtful.any():
             return results, pace
         results, seconds = self._looked_at_again(condition, start, results)
@@ -171,18 +172,14 @@ class Simulator:
             began = time.perf_counter() - ledger.seconds
             for rows, redone in zip(results, self._second_look(condition, samples, batch), strict=True):
                 rows[..., batch - start] = redone
-            seconds = time.perf_counter() - ledger.seconds - began
-            spent += seconds
-            self._on_host[self.shape_of(condition)] += seconds
+            spent += time.perf_counter() - ledger.seconds - began
         return results, spent
 
     def _second_look(self, condition: Condition, samples: Any, batch: np.ndarray) -> Results:
         inputs, plan = condition.inputs, condition.inputs.plan
-        if (
-            all(method.improvable for method in plan.methods)
-            and not plan.random
-            and self._on_host[self.shape_of(condition)] < _HOST_SECONDS
-        ):
+        seen, doubtful = self._doubts[shape := self.shape_of(condition)]
+        few = doubtful < 16 or doubtful / seen * self._replications[shape] < _MOST_ON_HOST
+        if few and all(method.improvable for method in plan.methods) and not plan.random:
             indices, first, again = np.unique(batch, return_index=True, return_inverse=True)
             looks = [
                 kernel.estimate(inputs, take(samples, place), index, True)

@@ -22,20 +22,20 @@ from jaxlife.numerics.control import each, select, when_needed
 from jaxlife.numerics.derivatives import Point, derivatives
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.linear import inverse_root
-from jaxlife.numerics.maximise import best_maximum, from_each, second_try
+from jaxlife.numerics.maximise import best_maximum, from_each, second_try, survey
 from jaxlife.numerics.newton import Maximum, newton
 from jaxlife.numerics.records import Record
 
 SEARCHES = ("quick", "auto", "wide")
 
 
-def maximise(model: BaseModel, data: Any, search: str = "auto", *, covariance: bool = True) -> Optimum:
-    """The MLE, as `mle` describes it. Without its `covariance` a program may be saved."""
+def maximise(model: BaseModel, data: Any, search: str = "auto", *, ranking: bool = False) -> Optimum:
+    """The MLE, as `mle` describes it. For a `ranking` it has no covariance, and the fewest programs."""
     if search not in SEARCHES:
         raise unknown("search", search, SEARCHES)
     model = without_prior(model)
     searched = searched_model(model)[0]
-    likelihood = bind(searched, data)
+    likelihood, covariance = bind(searched, data, "widest" if ranking else None), not ranking
     fit = _maximise(model, likelihood, search, covariance)
     # The padding may have hidden a factor, with which a search that failed is easier.
     if (
@@ -49,6 +49,12 @@ def maximise(model: BaseModel, data: Any, search: str = "auto", *, covariance: b
 def _maximise(model: BaseModel, likelihood: Likelihood, search: str, covariance: bool) -> Optimum:
     always = search == "wide" or len(model.free) > 2 or not likelihood.has_guess
     once = search == "quick" or not likelihood.is_surveyed
+    if always and not once and likelihood.attempts == 1 and (sketch := likelihood.sketch()) is not None:
+        rough = _search(model, sketch, always, covariance=False)[0]
+        if rough.status.has_value and rough.highest < rough.log_likelihood + 1e-6:
+            fit = _search(model, likelihood, always, searched_params(rough), covariance=covariance)[0]
+            if fit.status.has_value:
+                return fit
     fit, objective, best = _search(model, likelihood, None if once else always, covariance=covariance)
 
     def again() -> Optimum:
@@ -164,6 +170,8 @@ def _explore(objective: _Objective, near: Params | None, always: Any) -> tuple[M
     review = partial(_reviewed, objective) if likelihood.may_be_spurious else None
     others = lambda: [searched_start(likelihood, coordinates, objective)]
     none = xp.full((), -np.inf)
+    if near is not None and always is not None:  # A sketch has been surveyed, with the same program.
+        return *survey(objective, start[None], coordinates.linear, np.False_), none
     if likelihood.attempts == 1:
         if always is not None:
             return *best_maximum(objective, start, others, coordinates.linear, always, review), none

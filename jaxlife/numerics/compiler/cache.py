@@ -16,17 +16,21 @@ _SUFFIX, _UNFINISHED = ".program", ".unfinished"
 _ABANDONED = 3600
 
 
+def _wanted() -> Path:
+    shared = jax.config.values["jax_compilation_cache_dir"]
+    local = shared and "://" not in shared
+    return Path(shared, "jaxlife") if local else Path(user_cache_dir("jaxlife", appauthor=False), "compiled")
+
+
 def folder() -> Path | None:
     """Where programs are kept; None if that is switched off, or if others could put their code there."""
     if not jax.config.values["jax_enable_compilation_cache"]:
         return None
-    shared = jax.config.values["jax_compilation_cache_dir"]
-    local = shared and "://" not in shared
-    path = Path(shared, "jaxlife") if local else Path(user_cache_dir("jaxlife", appauthor=False), "compiled")
     try:
+        path = _wanted()
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         return path if _is_private(path.stat()) else None
-    except OSError:
+    except (OSError, RuntimeError):  # The second is for a user with no home.
         return None
 
 

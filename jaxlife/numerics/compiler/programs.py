@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-from jaxlife.numerics.arrays import is_key, tracing
+from jaxlife.numerics.arrays import tracing
 from jaxlife.numerics.compiler import cache, keys
 from jaxlife.numerics.compiler.effort import FULL, LEAST, SOME, Effort, lowering
 from jaxlife.numerics.compiler.notice import waiting
@@ -29,7 +29,7 @@ T = TypeVar("T")
 
 _MOST_KEPT = 1024
 # By the length of a program's widest array: up to here, the better code would not repay its compiling.
-_EFFORTS = ((1 << 13, LEAST), (1 << 23, SOME))
+_EFFORTS = ((1 << 16, LEAST), (1 << 23, SOME))
 
 _guard = threading.Lock()
 _locks: dict[Any, threading.Lock] = {}
@@ -275,9 +275,9 @@ def hosted_until(seconds: float, title: str, effort: Effort | None = None) -> Ca
             spent = _once(("spent", function, tuple(static.items()), signature(arguments)), lambda: [0.0])
             if spent[0] > seconds:
                 return compiled(*arguments, **static)
-            began = time.perf_counter() - ledger.seconds
+            began = time.thread_time()
             result = function(*arguments, **static)
-            spent[0] += time.perf_counter() - ledger.seconds - began
+            spent[0] += time.thread_time() - began
             return result
 
         return call

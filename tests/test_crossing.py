@@ -22,6 +22,7 @@ ROWS = {
     "censored and truncated": (TIMES, np.where(TIMES < 1.5, TIMES, np.inf), 15, TIMES / 4),
     "grouped": ([0, 0.5, 1, 2], [0.5, 1, 2, np.inf], [40, 22, 25, 13], 0),
 }
+SOME_LATE = (*ROWS["censored and truncated"][:2], 30, np.where(TIMES > 0.8, 0.1, 0))
 LAWS = {
     "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
     "generalized_exponential": lambda power, rate: stats.exponweib(power, 1, scale=1 / rate),
@@ -88,25 +89,29 @@ def test_every_loss(kind, method):
 @cache
 def on_a_plane(family):
     """The estimates of R(1) from the censored and truncated rows, for two parameters with gamma priors."""
-    time, upper, count, entry = np.broadcast_arrays(*ROWS["censored and truncated"])
-    a, b = np.meshgrid(*[np.geomspace(0.2, 6, 801)] * 2, indexing="ij")
+    time, upper, count, entry = np.broadcast_arrays(*SOME_LATE)
+    a, b = np.meshgrid(*[np.geomspace(0.2, 6, 301)] * 2, indexing="ij")
     law = lambda a, b: LAWS[family](a[..., None], b[..., None])
     rows = lambda law: np.where(time == upper, law.logpdf(time), law.logsf(time)) - law.logsf(entry)
     log_likelihood = lambda a, b: (count * rows(law(a, b))).sum(-1)
     best = optimize.minimize(lambda x: -log_likelihood(*np.exp(x)), [0, 0], method="Nelder-Mead", tol=1e-10).x
     mle, g = law(*np.exp(best)).sf(1.0)[0], law(a, b).sf(1.0)[..., 0]
-    weight = np.exp(log_likelihood(a, b) - log_likelihood(*np.exp(best))) * (a * b) ** 3 * np.exp(-2 * (a + b))
+    weight = (
+        np.exp(log_likelihood(a, b) - log_likelihood(*np.exp(best))) * (a * b) ** 3 * np.exp(-2 * (a + b))
+    )
     g, weight = g[weight > 1e-20], weight[weight > 1e-20]
-    least = lambda loss: optimize.minimize_scalar(lambda d: weight @ loss(d, g, mle), (0.2, mle, 0.7)).x
+    least = lambda loss: optimize.minimize_scalar(lambda d: weight @ loss(d, g, mle), (mle, 1.01 * mle)).x
     return {name: least(loss) for name, loss in LOSSES.items() if name != "absolute"}
 
 
 @pytest.mark.parametrize("method", [name for name in TOLERANCES if name != "conjugate"])
 @pytest.mark.parametrize("family", LAWS)
 def test_every_smooth_loss_with_two_parameters(family, method):
-    expected, sample = on_a_plane(family), jl.Sample.from_rows(*ROWS["censored and truncated"])
+    expected, sample = on_a_plane(family), jl.Sample.from_rows(*SOME_LATE)
     prior = dict.fromkeys(jl.families.BUILT_IN[family].parameters, "gamma(3, 2)")
-    table = jl.fit(sample, family, prior=prior, methods=method, losses=list(expected), targets="reliability(1)")
+    table = jl.fit(
+        sample, family, prior=prior, methods=method, losses=list(expected), targets="reliability(1)"
+    )
     assert set(table.status) == {"ok"}
     np.testing.assert_allclose(table.value, list(expected.values()), rtol=TOLERANCES[method])
 

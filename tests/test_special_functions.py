@@ -1,5 +1,7 @@
 """The elementary and special functions against mpmath, and the root finder against closed forms."""
 
+from types import SimpleNamespace
+
 import jax
 import jax.numpy as jnp
 import mpmath
@@ -10,6 +12,8 @@ from numpy.testing import assert_allclose
 from scipy.special import log_ndtr
 
 from jaxlife.numerics import elementary, incomplete_gamma, normal, special
+from jaxlife.numerics.compiler.effort import FULL, LEAST
+from jaxlife.numerics.compiler.programs import Program
 from jaxlife.numerics.roots import find_root, invert
 
 
@@ -96,33 +100,41 @@ def test_value_and_three_derivatives(name):
     assert_allclose(found[1:], exact[1:], 1e-10)
 
 
-def test_logarithms_are_good_to_a_few_units_in_the_last_place():
+@pytest.fixture(params=["host", LEAST, FULL], ids=["numpy", "library", "arithmetic"])
+def lowered(request):
+    """The elementary functions in each of their three forms."""
+    form = lambda name: Program(getattr(elementary, name), name, effort=request.param)
+    names = ("log", "precise_log", "log1p", "odds", "log1mexp", "softplus", "log1mexp_exp", "log_minus_log")
+    return elementary if request.param == "host" else SimpleNamespace(**{name: form(name) for name in names})
+
+
+def test_logarithms_are_good_to_a_few_units_in_the_last_place(lowered):
     rng = np.random.default_rng(0)
     wide, near = np.exp(rng.uniform(-700, 700, 5000)), rng.uniform(-1, 1, 5000)
     for x in (wide, 1 + near):
-        np.testing.assert_array_max_ulp(np.asarray(elementary.precise_log(x)), np.log(x), 1)
-        assert_allclose(elementary.log(x), np.log(x), 5e-16)
-    assert_allclose(elementary.log1p(near), np.log1p(near), 7e-16)
+        np.testing.assert_array_max_ulp(np.asarray(lowered.precise_log(x)), np.log(x), 1)
+        assert_allclose(lowered.log(x), np.log(x), 5e-16)
+    assert_allclose(lowered.log1p(near), np.log1p(near), 7e-16)
 
 
-def test_the_odds_and_the_complement_of_a_log_probability_are_too():
+def test_the_odds_and_the_complement_of_a_log_probability_are_too(lowered):
     x = -np.exp(np.random.default_rng(0).uniform(-12, np.log(700), 2000))
     with mp.workdps(40):
         odds = [1 / mpmath.expm1(-mpf(one)) for one in x]
         exact = np.array([odds, [-mpmath.log1p(one) for one in odds]], float)
-    assert_allclose([elementary.odds(x), elementary.log1mexp(x)], exact, 4 * np.finfo(float).eps)
+    assert_allclose([lowered.odds(x), lowered.log1mexp(x)], exact, 4 * np.finfo(float).eps)
 
 
-def test_elementary_functions_at_the_ends_of_their_ranges():
+def test_elementary_functions_at_the_ends_of_their_ranges(lowered):
     inf, nan = np.inf, np.nan
-    for log in (elementary.log, elementary.precise_log):
+    for log in (lowered.log, lowered.precise_log):
         assert_allclose(log(np.array([0, -1, inf, nan])), [-inf, nan, inf, nan])
-    assert_allclose(elementary.log1p(np.array([-1, -2, inf, 0])), [-inf, nan, inf, 0])
-    assert_allclose(elementary.log1mexp(np.array([0, 1, -inf, nan])), [-inf, nan, 0, nan])
-    assert_allclose(elementary.odds(np.array([0, -0.0, 1, -800, -inf, nan])), [inf, inf, nan, 0, 0, nan])
-    assert_allclose(elementary.softplus(np.array([-inf, inf, 1e300, nan])), [0, inf, 1e300, nan])
-    assert_allclose(elementary.log1mexp_exp(np.array([-inf, -1e4, 1e4, nan])), [-inf, -1e4, 0, nan])
-    assert_allclose(elementary.log_minus_log(np.array([0, -np.e]), np.array([-1e4, -0.068])), [-1e4, 1])
+    assert_allclose(lowered.log1p(np.array([-1, -2, inf, 0])), [-inf, nan, inf, 0])
+    assert_allclose(lowered.log1mexp(np.array([0, 1, -inf, nan])), [-inf, nan, 0, nan])
+    assert_allclose(lowered.odds(np.array([0, -0.0, 1, -800, -inf, nan])), [inf, inf, nan, 0, 0, nan])
+    assert_allclose(lowered.softplus(np.array([-inf, inf, 1e300, nan])), [0, inf, 1e300, nan])
+    assert_allclose(lowered.log1mexp_exp(np.array([-inf, -1e4, 1e4, nan])), [-inf, -1e4, 0, nan])
+    assert_allclose(lowered.log_minus_log(np.array([0, -np.e]), np.array([-1e4, -0.068])), [-1e4, 1])
 
 
 def test_log_gamma_ratio_keeps_its_digits_for_a_large_argument():

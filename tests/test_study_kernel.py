@@ -46,7 +46,9 @@ def test_an_update_that_batching_makes_a_scatter_still_runs():
         return {"rate": jax.lax.dynamic_update_slice(time, jnp.zeros(1), (time.argmax(),)).sum()}
 
     # Of nine unit exponentials, the largest has the mean 1 + 1/2 + ... + 1/9.
-    mean = jl.run_study({**SMALL, "methods": [trimmed]}, replications=100_000).set_index("measure").loc["mean"]
+    mean = (
+        jl.run_study({**SMALL, "methods": [trimmed]}, replications=100_000).set_index("measure").loc["mean"]
+    )
     assert abs(mean.value - (9 - (1 / np.arange(1, 10)).sum()) / 2) < 4 * mean.mcse
 
 

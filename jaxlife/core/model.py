@@ -98,11 +98,11 @@ class Source(Parametric):
 
     def check_spacings(self) -> None:
         """Refuse the product of spacings, if the data have none."""
-        self.lifetime("spacings")
+        raise self._lacks("lifetime distribution", "spacings", "use mle")
 
     def spaced(self, data: Any) -> Any:
         """The data whose likelihood is the product of spacings."""
-        raise self._lacks("lifetime distribution", "spacings", "use mle")
+        self.check_spacings()
 
     def information(self, data: Any, scheme: Any) -> Callable[[tuple[str, ...], Params, Any], Array]:
         """The expected information in `Range.unit`s, given the free names, the parameters and n."""

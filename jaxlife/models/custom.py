@@ -80,8 +80,10 @@ class CustomModel(Source):
         if hasattr(data, "columns"):
             data = {name: data[name] for name in data.columns if np.asarray(data[name]).dtype.kind in "biuf"}
 
+        is_number = lambda item: isinstance(item, Number) or getattr(item, "shape", None) == ()
+
         def is_numbers(item: Any) -> bool:
-            return isinstance(item, list) and all(isinstance(one, Number) or is_numbers(one) for one in item)
+            return isinstance(item, list) and all(is_number(one) or is_numbers(one) for one in item)
 
         def array(leaf: Any) -> Any:
             with contextlib.suppress(ValueError):

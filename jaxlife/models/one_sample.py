@@ -120,6 +120,9 @@ class OneSample(Source):
     def lifetime(self, wanted_by: str) -> Form:
         return self.family.form
 
+    def check_spacings(self) -> None:
+        pass
+
     def spaced(self, data: Sample) -> Sample:
         return spaced(data)
 

@@ -114,7 +114,15 @@ def precise_log(x: Array) -> Array:
     return e * _LOG_TWO[0] + (f + (e * _LOG_TWO[1] + bend))
 
 
-@_with_slope(lambda x: 1.0 / (1.0 + x), lambda x: xp.log1p(x))
+def _short_log1p(x: Array) -> Array:
+    """XLA's own `log1p` loses two digits near −0.4. This corrects ln(1 + x) for the rounding of the sum."""
+    if not tracing():
+        return xp.log1p(x)
+    u = jnp.maximum(1.0 + x, -1.0)  # The maximum keeps XLA from cancelling the ones.
+    return jnp.log(u) + jnp.where((u > 0) & (u < 4), (x - (u - 1.0)) / u, 0.0)
+
+
+@_with_slope(lambda x: 1.0 / (1.0 + x), _short_log1p)
 def log1p(x: Array) -> Array:
     """ln(1 + x)."""
     e, f = _split(1.0 + x)

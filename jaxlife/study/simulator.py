@@ -21,7 +21,8 @@ from jaxlife.study.kernel import Inputs, Results
 from jaxlife.study.tallies import Tally, tally
 
 PROBED = 32
-# Second looks run on the host, one by one, unless so many are expected that compiling for them would be sooner.
+# Second looks run on the host, one by one, unless so many are expected that compiling for them would be
+# sooner.
 _MOST_ON_HOST = 600
 
 

@@ -67,7 +67,8 @@ def log_tails_from(
             for move, slope in zip(moves, slopes, strict=True)
             if not isinstance(move, SymbolicZero)
         ]
-        return ruled(n, shape, x), Tails(*(sum(move * slope[k] for move, slope in moving) for k in range(4)))
+        changes: Any = (sum(move * slope[k] for move, slope in moving) for k in range(4))
+        return ruled(n, shape, x), Tails(*changes)
 
     ruled.defjvp(rule, symbolic_zeros=True)
     return jax.jit(lambda shape, x: ruled(0, as_float(shape), as_float(x))[:2])

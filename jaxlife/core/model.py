@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.lifetime import Form
+from jaxlife.core.pointwise import Own
 from jaxlife.core.ranges import Parametric, Params, Range
 from jaxlife.numerics.arrays import tracing, xp
 from jaxlife.numerics.records import Record, static
@@ -260,6 +261,9 @@ def checked_data(caller: str, model: Any, data: Any) -> Any:
             f"{caller} takes a model and a sample: give a jl.Model and a jl.Sample, as in "
             f"jl.{caller}(jl.Model(family), jl.read(data))"
         )
+    for function in (model.joint_prior, *(prior.other for prior in model.prior.values())):
+        if isinstance(function, Own) and not tracing():
+            function.watch()
     return model.source.checked_data(data)
 
 

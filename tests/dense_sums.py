@@ -88,7 +88,7 @@ LAWS = {
         lambda t, a, b: np.where(b * t > 40, gumbel(log(a) - b * t), log1mexp(_ge_cdf(t, a, b))),
         _ge_cdf,
         lambda p, a, b: np.where(log(p) / a < -40, log(p) / a, log(-log1mexp(log(p) / a))) - log(b),
-        lambda a, b: log(np.where(a < 1e-8, a * np.pi**2 / 6, special.psi(a + 1) + np.euler_gamma) / b),
+        lambda a, b: log(np.where(a < 1e-8, a * np.pi**2 / 6, special.psi(a + 1) + np.euler_gamma)) - log(b),
     ),
     "gamma": Law(
         ("shape", "rate"),

@@ -182,6 +182,14 @@ def test_a_valley_of_any_depth(n):
     assert [status(proper, data, "scale", f"entropy({q})") for q in (1.5, 3)] == ["ok", "diverges"]
 
 
+def test_a_quantile_that_underflows_in_the_valley():
+    # As the power a falls, the likelihood is a^n, and 1/quantile(p) grows as p^(−1/a).
+    data = BEARINGS.replace(failures=Rows(BEARINGS.failures.time, 8 * BEARINGS.failures.count))
+    ours = model("generalized_exponential", (2, 1), (2, 50))
+    assert status(ours, data, "quantile(0.5)", "entropy(0.3)") == "diverges"
+    assert status(ours, data, "quantile(0.5)", "squared") == "ok"
+
+
 def test_a_fit_that_diverges_says_what_exists():
     table = jl.fit(BEARINGS, "weibull", methods=["quadrature", "lindley"], targets="scale")
     assert list(table.status) == ["diverges"] * 2

@@ -45,6 +45,8 @@ _LINEAR_TERM = np.array([np.pad(np.linalg.inv(_TERMS[k:, : 6 - k])[0], (k, 0)) f
 # Over a window, a slope that keeps this share is no logarithm's, which keeps half; and a depth that changes
 # by less than this share is steady. Nine tenths of a slope are counted on, and must exceed the least rate.
 _STILL_LINEAR, _SAME_DEPTH, _SURE_SHARE, _LEAST_RATE = 0.8, 0.1, 0.9, 1e-3
+# A slope that grows by this factor in a station is an exponential's. A square's grows by √2.
+_EXPLODING = 1.6
 # These only word the verdict: another parameter is said to move if it goes this far over the last stations,
 # or over the whole walk.
 _MOVES_LATELY, _MOVES_IN_ALL = 0.4, 3.0
@@ -147,7 +149,7 @@ def judge_moment(walks: Walks, tilt: Array, overflowed: Array) -> Finding:
     """
     # Where h leaves the ridge in place, the lines give the marginal of the integrand.
     ridge, lines, rays = walks.parts(tilt)
-    walks = walks._replace(trusted=walks.trusted & xp.isfinite(ridge) & ~overflowed[..., 0])
+    whole, walks = walks, walks._replace(trusted=walks.trusted & xp.isfinite(ridge) & ~overflowed[..., 0])
     masses = walks.log_shares + lines - lines[..., MIDDLE, None]
     masses = xp.where(xp.isnan(masses), -xp.inf, masses)
     top = xp.nan_to_num(masses.max(-1, keepdims=True), neginf=0.0)
@@ -192,8 +194,18 @@ def judge_moment(walks: Walks, tilt: Array, overflowed: Array) -> Finding:
     steep = Finding(
         (rise > _CLEAR_RISE) & (ended | _at(overflowed, peak) | (rise > _ENDLESS_RISE)), heading, companions
     )
-    beyond = _along(walks, _beyond_a_valley(walks, tilt, overflowed), marginal)
+    hidden = _beyond_a_valley(walks, tilt, overflowed) | _explodes(whole, walks, ridge, overflowed[..., 0])
+    beyond = _along(walks, hidden, marginal)
     return select(slow.infinite, slow, select(steep.infinite | ~beyond.infinite, steep, beyond))
+
+
+def _explodes(whole: Walks, known: Walks, log_h: Array, overflowed: Array) -> Array:
+    """The walks on which ln h rises ever faster until it overflows, under a straight log marginal."""
+    rate, doubt = _linear_term(whole)
+    slopes = xp.diff(_window(known, log_h)) / xp.diff(_window(known, STATIONS + xp.zeros_like(log_h)))
+    faster = (slopes[:, 1] > xp.maximum(slopes[:, 0], 0.0)) & (slopes[:, 2] > _EXPLODING * slopes[:, 1])
+    lost = overflowed[np.arange(len(rate)), xp.minimum(known.last + 1, len(STATIONS) - 1)]
+    return faster & lost & (doubt < 1 + _SAME_DEPTH * xp.abs(rate))
 
 
 def _beyond_a_valley(walks: Walks, tilt: Array, overflowed: Array) -> Array:

@@ -10,15 +10,16 @@ from jax.scipy.special import ndtr
 
 from jaxlife.core.ranges import Range
 from jaxlife.core.status import Estimate, Interval, Status
+from jaxlife.inference.bayes.edges import has_jump, may_jump
 from jaxlife.inference.bayes.minimiser import Function, minimise, minimise_expected_loss, moved, weighted_loss
 from jaxlife.inference.bayes.quadrature.grid import Grid
 from jaxlife.inference.bayes.quadrature.rough_losses import REACH, SCORES, expected_loss
 from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.compiler.effort import SOME
 from jaxlife.numerics.compiler.programs import program
-from jaxlife.numerics.control import when_needed
-from jaxlife.numerics.elementary import log, softplus
-from jaxlife.numerics.level_sets import Distribution
+from jaxlife.numerics.control import select, when_needed
+from jaxlife.numerics.elementary import log, polynomial, softplus
+from jaxlife.numerics.level_sets import Distribution, local_polynomials
 from jaxlife.numerics.records import Record, static
 from jaxlife.numerics.roots import find_root
 from jaxlife.targets import Target
@@ -27,6 +28,7 @@ from jaxlife.targets import Target
 _GAIN = 32.0
 # The logits of the lower tail's share of what an interval leaves out, at which its length is first tried.
 _SPLITS = np.array([-18.0, -8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0, 18.0])
+_POINTS_PER_SCORE = 2048
 # In spreads from an estimate, unevenly: where half grids are compared. A jump shows there at a quarter of the
 # shift that it causes.
 _NEARBY, _CAUTION = np.array([-0.3, -0.19, -0.07, 0.0, 0.11, 0.23, 0.3]), 4.0
@@ -86,7 +88,18 @@ class Marginal(Record):
 
     def minimiser(self, loss: Function) -> Estimate:
         found = self._minimiser_on_nodes(loss=loss)
-        return when_needed(found.status != "ok", lambda: self._minimiser_on_quantiles(loss=loss), found)
+        rough, jumps = found.status != "ok", self._jumps(loss=loss) if may_jump(loss) else np.False_
+        found = when_needed(rough & ~jumps, lambda: self._minimiser_on_quantiles(loss=loss), found)
+        if not may_jump(loss):
+            return found
+        # A kink can hide a jump. That shows as a gap of more than two spacings of the close points.
+        exact = when_needed(rough | jumps, lambda: self._minimiser_by_edges(loss=loss), found)
+        agree = xp.abs(exact.value - found.value) <= 2e-4 * self._centre_and_spread()[1]
+        return select(agree & ~jumps, found, exact)
+
+    @program("the search for the least loss")
+    def _jumps(self, *, loss: Function) -> Array:
+        return has_jump(loss, *self._centre_and_spread(), not self.range.signed)
 
     @program("the search for the least loss", SOME)
     def _minimiser_on_nodes(self, *, loss: Function) -> Estimate:
@@ -108,7 +121,28 @@ class Marginal(Record):
 
     @program("the search for the least loss", SOME)
     def _minimiser_on_quantiles(self, *, loss: Function) -> Estimate:
-        """For a loss with a kink or a jump.
+        """For a loss with a kink: on close points, interpolated between quantiles at evenly spaced normal
+        scores.
+        """
+        table = lax.map(self.distribution.quantile, ndtr(SCORES))
+        cells = np.arange(3, len(SCORES) - 4)
+        curves = local_polynomials(jnp.broadcast_to(table, (len(cells), len(table))), jnp.asarray(cells))
+        t = (np.arange(_POINTS_PER_SCORE)[:, None] + 0.5) / _POINTS_PER_SCORE
+        y, scores = polynomial(curves, jnp.asarray(t)), SCORES[cells] + t * (SCORES[1] - SCORES[0])
+        weights = np.exp(-(scores**2) / 2)
+        # The answer must not rest on the far tails, where the quantiles are least sure.
+        both = np.stack([weights.ravel(), (weights * (np.abs(scores) < 5.2)).ravel()])
+        values, around = self.range.value(y).ravel(), self._centre_and_spread()
+        found = lax.map(lambda mass: minimise_expected_loss(loss, values, mass / mass.sum(), *around), both)
+        spread = jnp.abs(found.value[1] - found.value[0]) / self._size(self.distribution.centre)
+        status = (
+            self.quantile(0.5).status | Status(found.status.code[0]) | self._beyond_tolerance(spread / 10)
+        )
+        return Estimate.of(found.value[0], status)
+
+    @program("the search for the least loss", SOME)
+    def _minimiser_by_edges(self, *, loss: Function) -> Estimate:
+        """For a loss with a jump.
 
         The answer must rest neither on the far tails, where the quantiles are least sure, nor on the spacing.
         """

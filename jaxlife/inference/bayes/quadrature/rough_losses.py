@@ -1,4 +1,4 @@
-"""The expectation of a loss with kinks or jumps, from the quantile function of its target.
+"""The expectation of a loss with jumps, from the quantile function of its target.
 
 A sum over fixed nodes would jump as each node passed an edge of the loss, and be least at one of them. Here
 the edge is found in whichever cell it lies, so the expectation is smooth in the estimate.

@@ -14,8 +14,8 @@ from jaxlife.core.errors import InputError
 from jaxlife.core.model import BaseModel
 from jaxlife.core.moments import Moment
 from jaxlife.core.status import Estimate, Interval, Status
-from jaxlife.inference.bayes.edges import roughness
-from jaxlife.inference.bayes.minimiser import minimise_expected_loss, moved
+from jaxlife.inference.bayes.edges import has_jump, may_jump
+from jaxlife.inference.bayes.minimiser import minimise_expected_loss
 from jaxlife.inference.bayes.posterior import Posterior, check_loss
 from jaxlife.inference.bayes.sampling.diagnostics import diagnose
 from jaxlife.inference.classical.optimum import Optimum
@@ -35,8 +35,6 @@ _LEAST_CARRYING, _LEAST_BEYOND = 100, 10
 # An average of terms with a heavier Pareto tail converges too slowly to use.
 _MAX_TAIL_INDEX = 0.7
 _BLOCKS = 32
-# The `roughness` of a loss that shows a jump. That of a kink is a tenth of this.
-_LEAST_JUMP = 3e-3
 
 
 class SampledPosterior(Posterior):
@@ -207,7 +205,7 @@ class SampledPosterior(Posterior):
 
     def _minimiser(self, target: Target, loss: Callable[[Array, Array], Array]) -> Estimate:
         values = self._at_draws(target)
-        lower, middle, upper = quantiles = jnp.quantile(values, np.array([0.16, 0.5, 0.84]))
+        lower, middle, upper = jnp.quantile(values, np.array([0.16, 0.5, 0.84]))
         spread = (upper - lower) / 2
         found = minimise_expected_loss(loss, values, self._kept / self._kept.sum(), middle, spread)
         # At the minimum the draws' pulls on the estimate cancel, so their average must be trusted.
@@ -215,8 +213,7 @@ class SampledPosterior(Posterior):
         nudge = 0.1 * jnp.where(at == 0, spread, jnp.minimum(spread, jnp.abs(at)))
         pulls = jnp.abs(loss(at + nudge, values) - loss(at - nudge, values))
         # Under a jump the least average lies at one of a few draws, and the jackknife cannot tell its error.
-        along = lambda points: loss(moved(at, spread, values.min() > 0, 2 * points), quantiles[:, None])
-        jumps = (roughness(along, len(quantiles)) > _LEAST_JUMP).any()
+        jumps = may_jump(loss) and has_jump(loss, middle, spread, values.min() > 0)
         status = found.status | self._trust(log(pulls)) | Status.when(jumps, "inaccurate")
         return Estimate.of(found.value, status)
 

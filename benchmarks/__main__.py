@@ -12,7 +12,7 @@ from pathlib import Path
 # The timed commands need the GPU's memory too.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
-from benchmarks import by_hand, peers, studies, waits
+from benchmarks import by_hand, models, peers, studies, waits
 from benchmarks.commands import script_microseconds
 from benchmarks.sheet import Sheet
 
@@ -22,6 +22,7 @@ SECTIONS = {
         studies.cells,
         studies.scaling,
         waits.waits,
+        models.models,
         peers.peers,
         peers.samplers,
         waits.papers,

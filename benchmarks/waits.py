@@ -69,7 +69,7 @@ def papers(sheet: Sheet) -> None:
             return cost([sys.executable, "-m", "experiments", "--out", out], cache, ROOT).seconds
 
     # The targets are a third of what jaxlife 0.1.0 took: 465 s and 256 s, with I = 0.46 s.
-    _cold_and_warm(sheet, "The five papers at 1,000 replications", {"`make reproduce`": (run, run, 337, 186)})
+    cold_and_warm(sheet, "The five papers at 1,000 replications", {"`make reproduce`": (run, run, 337, 186)})
 
 
 def _commands(sheet: Sheet, other: str) -> None:
@@ -77,17 +77,17 @@ def _commands(sheet: Sheet, other: str) -> None:
     if FIRST not in readme:
         sys.exit(f"the README's first script must fit {FIRST}, for other data to take its place")
     four = [_python(readme.replace(FIRST, data)) for data in (FIRST, other)]
-    compare = [_process(*JAXLIFE, "compare", data) for data in (FIRST, other)]
+    compare = [process(*JAXLIFE, "compare", data) for data in (FIRST, other)]
     jobs = {
         "`jaxlife fit`, Weibull MLE": (_fit(FIRST, "weibull"), _fit(other, "weibull"), 2.5, 1.5),
         "the README's four-method fit": (four[0], four[1], 6, 2),
         "the script in `docs/your-own-paper.md`": (paper, paper, 13, 6),
         "`jaxlife compare`, every family": (compare[0], compare[1], 20, 3),
     }
-    _cold_and_warm(sheet, "Waits", jobs)
+    cold_and_warm(sheet, "Waits", jobs)
 
 
-def _cold_and_warm(sheet: Sheet, title: str, jobs: dict[str, tuple[Job, Job, float, float]]) -> None:
+def cold_and_warm(sheet: Sheet, title: str, jobs: dict[str, tuple[Job, Job, float, float]]) -> None:
     columns = [f"{state}{what}" for state in ("cold", "warm") for what in (", s", ", in I", " target")]
     sheet.table(f"{title}, I = {_imports():.2f} s", "job", *columns)
     for name in filter(sheet.wants, jobs):
@@ -125,15 +125,15 @@ def _peers(sheet: Sheet, other: str) -> None:
             if subprocess.run([PEERS_PYTHON, "-c", f"import {package}"], capture_output=True).returncode:
                 sheet.row(name, "not installed", "")
             else:
-                sheet.row(name, *_times(*_best(_process(PEERS_PYTHON, "-c", script, other))))
+                sheet.row(name, *_times(*_best(process(PEERS_PYTHON, "-c", script, other))))
     if sheet.wants(name := "the NumPy program, a study of 1,000 replications"):
-        sheet.row(name, *_times(*_best(_process(sys.executable, "-c", _NUMPY_STUDY, cwd=ROOT))))
+        sheet.row(name, *_times(*_best(process(sys.executable, "-c", _NUMPY_STUDY, cwd=ROOT))))
     if sheet.wants(name := "`jaxlife study`, the same study"):
         study = lambda cache: study_cost(LINDLEY, 1000, cache).seconds
         for state, seconds in zip(("cold", "warm"), _best(study, study), strict=True):
             sheet.row(f"{name}, {state}", *_times(seconds))
     if sheet.wants(name := "`jaxlife --help`"):
-        sheet.row(name, *_times(*_best(_process(*JAXLIFE, "--help"))))
+        sheet.row(name, *_times(*_best(process(*JAXLIFE, "--help"))))
 
 
 def _best(*jobs: Job) -> np.ndarray:
@@ -156,17 +156,17 @@ def _times(seconds: float) -> tuple[str, str]:
     return f"{seconds:.2f}", f"{seconds / _imports():.1f}"
 
 
-def _process(*command: str, cwd: Path | None = None) -> Job:
+def process(*command: str, cwd: Path | None = None) -> Job:
     """A command. Unless it needs `cwd` it runs in the cache's folder, so the files it writes go with that."""
     return lambda cache: cost(list(command), cache, cwd or cache).seconds
 
 
 def _python(script: str) -> Job:
-    return _process(sys.executable, "-c", script)
+    return process(sys.executable, "-c", script)
 
 
 def _fit(data: str, family: str) -> Job:
-    return _process(*JAXLIFE, "fit", data, "--family", family)
+    return process(*JAXLIFE, "fit", data, "--family", family)
 
 
 def _script(page: str) -> str:

@@ -1,5 +1,6 @@
 """The columns that name each row's group, covariates and cause."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from jaxlife.files.data import as_datasheet, read_with_columns, warn_caller
 from jaxlife.files.layouts import as_rows, refuse_first, with_survivors
 from jaxlife.files.numerals import MISSING, as_texts, is_number, read_numbers
 from jaxlife.files.options import STATUS_ROLES, Options, option
-from jaxlife.files.table import Datasheet, quoted
+from jaxlife.files.table import Column, Datasheet, quoted
 from jaxlife.models.formulas import as_number, in_order
 from jaxlife.models.groups import Group
 from jaxlife.models.structure import Levels, Structure
@@ -78,8 +79,8 @@ class Dataset(NamedTuple):
         levels, values = {}, {}
         for name in structure.columns:
             role = f"covariate {name}"
-            if _holds_numbers(sheet, role):
-                values[name] = _numbers(sheet, role, options)
+            if _holds_numbers(column := sheet.column(role)):
+                values[name] = _numbers(sheet, role, column, options)
             else:
                 levels[name], values[name] = _levels(sheet, role, used, numeric=False)
         groups, members = _levels(sheet, f"group {structure.by}", used, True) if structure.by else ((), None)
@@ -102,17 +103,17 @@ class Dataset(NamedTuple):
         return structure, (first.replace(sample=first.sample.replace(unused=sample.unused)), *rest)
 
 
-def _holds_numbers(sheet: Datasheet, role: str) -> bool:
+def _holds_numbers(column: Column) -> bool:
     """Whether most cells are numbers, so that a slip in one is an error and not a level."""
-    cells = sheet.column(role).cells
-    if not isinstance(cells, list):
+    if not isinstance(cells := column.cells, list):
         return True
     some = [cell for cell in cells[:: len(cells) // 200 + 1] if cell.lower() not in _BLANK]
     return 2 * sum(map(is_number, some)) > len(some)
 
 
-def _numbers(sheet: Datasheet, role: str, options: Options) -> np.ndarray:
-    (values, side), name = read_numbers(sheet, [role], options.decimal)[role], sheet.column(role).name
+def _numbers(sheet: Datasheet, role: str, column: Column, options: Options) -> np.ndarray:
+    sheet = dataclasses.replace(sheet, cells=lambda _: column.cells)
+    (values, side), name = read_numbers(sheet, [role], options.decimal)[role], column.name
     refuse_first(sheet, np.isnan(values), f"{name} is missing; fill it in, or delete the row")
     refuse_first(sheet, side != 0, f"{name} has a mark of censoring, which only a time can have")
     return values

@@ -1,21 +1,29 @@
 """The rows of a table in text."""
 
+import re
 from collections import deque
+
+import numpy as np
 
 from jaxlife.core.errors import InputError
 from jaxlife.files.columns import assign, spelled, vocabulary
 from jaxlife.files.headers import Header
 from jaxlife.files.options import Options, option
 from jaxlife.files.records import DECORATIONS, is_comment, is_rule, split
-from jaxlife.files.table import Datasheet, Origin, quoted
+from jaxlife.files.table import Cells, Datasheet, Origin, quoted
 
 _SUMMARIES = vocabulary("total, totals, grand total, sum, mean, average, median")
 _CELLS_UNPACKED = 500_000
+_MANY_LINES = 20_000
+# A cell whose point cannot mark thousands.
+_DECIMAL = re.compile(r"[^.]*\.(?!\d{3}$).*|-?0\..*")
 
 
 def read_table(lines: list[str], header: Header, origin: Origin, options: Options) -> Datasheet:
     """The columns below `header`."""
     roles = assign(header.names, options, origin.at(header.line))
+    if options.kept and (sheet := _of_numbers(lines, header, origin, options, roles)):
+        return sheet
     width = len(header.names)
     needed = width if header.separator == " " else max(roles.values()) + 1
 
@@ -68,6 +76,33 @@ def read_table(lines: list[str], header: Header, origin: Origin, options: Option
         place=lambda index: origin.at(numbers[index]),
         semicolons=header.separator == ";",
     )
+
+
+def _of_numbers(
+    lines: list[str], header: Header, origin: Origin, options: Options, roles: dict[str, int]
+) -> Datasheet | None:
+    """A long table of nothing but plain numbers, which NumPy reads many times faster. None for any other."""
+    body, separator = lines[header.end : len(lines) - (not lines[-1])], header.separator
+    if len(body) < _MANY_LINES or separator not in ",\t" or options.decimal == "," or not body[0].strip():
+        return None
+    try:
+        numbers = np.loadtxt(body, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if numbers.shape != (len(body), len(header.names)):
+        return None
+    first = [line.split(separator) for line in body[:200]]
+    labels = {index for role, index in roles.items() if role.startswith("group")}
+
+    def cells(index: int) -> Cells:
+        some, column = [row[index].strip() for row in first], np.ascontiguousarray(numbers[:, index])
+        whole = "." not in "".join(some) and (column == np.round(column)).all()
+        if index not in labels and (whole or any(map(_DECIMAL.fullmatch, some))):
+            return column
+        return [line.split(separator)[index].strip() for line in body]
+
+    place = lambda row: origin.at(header.end + row + 1)
+    return Datasheet(origin.name, header.names, len(body), cells, roles, place)
 
 
 def _ragged(cells: int, header: Header, where: str) -> InputError:

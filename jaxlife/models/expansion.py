@@ -13,10 +13,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 # Up to this many variables each derivative is traced apart, so that no work is spent on zero tangents.
 _TRACED_APART = 2
+# Products over so many rows at a time stay in the processor's cache.
+_BLOCK = 2048
 
 
 def taylor(
@@ -32,14 +34,27 @@ def taylor(
     total = jnp.zeros(())
     for index, values in _row_derivatives(rows, len(moves), order).items():
         wide = [i for i in index if bases[i] is not None]
-        letters = "abc"[: len(wide)]
-        spec = "r" + "".join(f",{letter}r" for letter in letters) + f"->{letters}"
-        tensor = jnp.einsum(spec, values, *(bases[i] for i in wide)) if wide else values.sum()
+        tensor = _summed(values, [bases[i] for i in wide]) if wide else values.sum()
         for i in reversed(wide):
             tensor = (tensor * moves[i]).sum(-1)
         repeats = math.prod(map(math.factorial, Counter(index).values()))
         total += math.prod((moves[i] for i in index if bases[i] is None), start=tensor / repeats)
     return total
+
+
+def _summed(values: Array, bases: list[Any]) -> Array:
+    """Σ values·(the outer product of the bases) over the rows."""
+    letters = "abc"[: len(bases)]
+    spec = "r" + "".join(f",{letter}r" for letter in letters) + f"->{letters}"
+    blocks = len(values) // _BLOCK
+    if blocks < 8 or len(bases) < 2:
+        return jnp.einsum(spec, values, *bases)
+
+    def part(start: Any, size: int) -> Array:
+        return jnp.einsum(spec, *(lax.dynamic_slice_in_dim(one, start, size, -1) for one in (values, *bases)))
+
+    rest = part(blocks * _BLOCK, len(values) % _BLOCK)
+    return lax.fori_loop(0, blocks, lambda block, total: total + part(block * _BLOCK, _BLOCK), rest)
 
 
 def _row_derivatives(rows: Callable[..., Array], size: int, order: int) -> dict[tuple[int, ...], Array]:

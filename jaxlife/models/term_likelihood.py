@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife import families
 from jaxlife.core.frames import combined, orthonormal
 from jaxlife.core.lifetime import Form, log_probability_between
 from jaxlife.core.model import Likelihood
@@ -21,18 +20,11 @@ from jaxlife.models.irregular import explain, unobserved
 from jaxlife.models.one_sample import OneSample
 from jaxlife.models.sample_likelihood import MAX_ENTRY_HAZARD, SampleLikelihood
 from jaxlife.models.structure import Structure
-from jaxlife.models.term_starts import guess
-from jaxlife.numerics.arrays import xp
+from jaxlife.models.term_starts import LOCATIONS, guess, regressed
+from jaxlife.numerics.arrays import tracing, xp
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.records import static
 
-# ln T is a location plus a multiple of an error with a log-concave density, and this parameter's link is
-# that location. ln L is then concave in (location / multiple, 1 / multiple), so it has one maximum at most.
-_LOCATIONS = {
-    families.exponential: "rate",
-    families.lognormal: "mu",
-    **dict.fromkeys((families.weibull, families.rayleigh, families.frechet, families.loglogistic), "scale"),
-}
 # With more rows a survey would take hundreds of passes over them, to find what so much data rule out.
 _MOST_SURVEYED = 20_000
 
@@ -178,7 +170,9 @@ class TermLikelihood(Likelihood):
         return xp.exp(log_mean), log_mean  # type: ignore[return-value]
 
     def guess(self) -> Params:
-        return guess(self.structure, self.data)
+        if tracing() or self.size <= _MOST_SURVEYED or len(self.data) > 1:
+            return guess(self.structure, self.data)
+        return regressed(self.structure, self.data[0], self.bases[0])
 
     @property
     def has_guess(self) -> bool:
@@ -249,10 +243,10 @@ class TermLikelihood(Likelihood):
         structure = self.structure
         causes, shared = structure.causes, structure.shared
         if causes is None:
-            locations = [_LOCATIONS.get(structure.family)]
+            locations = [LOCATIONS.get(structure.family)]
         else:
             locations = [
-                causes.naming(i).get(_LOCATIONS.get(one, "")) for i, one in enumerate(causes.families)
+                causes.naming(i).get(LOCATIONS.get(one, "")) for i, one in enumerate(causes.families)
             ]
         common = shared | set(causes.shared if causes else ())
         tied = any(
@@ -323,5 +317,15 @@ def _bases(structure: Structure, group: Group) -> dict[str, Basis]:
     bases = {}
     for name, design in structure.designs.items():
         rows = xp.stack([xp.ones(len(used)), *(value_of(term, columns) for term in design.values())])
-        bases[name] = Basis(*orthonormal(rows, used / used.sum()))
+        bases[name] = _basis(rows, used)
     return bases
+
+
+def _basis(rows: Array, used: Array) -> Basis:
+    if not tracing() and len(used) > _MOST_SURVEYED:
+        # Q need only be nearly orthonormal, so a few thousand rows can give R, if they span the rest.
+        some = np.flatnonzero(used)[:: len(used) // 4096]
+        r = orthonormal(rows[:, some], 1 / len(some))[1]
+        if np.diagonal(r).all():
+            return Basis(np.linalg.inv(r).T @ rows, r)
+    return Basis(*orthonormal(rows, used / used.sum()))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife import families
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample, counts_of
 from jaxlife.families.family import Family
@@ -13,6 +14,14 @@ from jaxlife.models.one_sample import OneSample
 from jaxlife.models.structure import Structure
 from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.compiler.programs import evaluate
+
+# ln T is a location plus a multiple of an error with a log-concave density, and this parameter's link is
+# that location. ln L is then concave in (location / multiple, 1 / multiple), so it has one maximum at most.
+LOCATIONS = {
+    families.exponential: "rate",
+    families.lognormal: "mu",
+    **dict.fromkeys((families.weibull, families.rayleigh, families.frechet, families.loglogistic), "scale"),
+}
 
 
 def guess(structure: Structure, data: tuple[Group, ...], attempt: Any = 0) -> Params:
@@ -31,6 +40,29 @@ def guess(structure: Structure, data: tuple[Group, ...], attempt: Any = 0) -> Pa
         name: whole.value(sum(found[name]) / len(found[name])) if name in found else xp.zeros(())
         for name, whole in structure.ranges.items()
     }
+
+
+def regressed(structure: Structure, group: Group, bases: dict[str, Any]) -> Params:
+    """Outside a trace: a guess whose slopes are those of ln t by least squares, which spares many passes."""
+    if (name := LOCATIONS.get(structure.family, "")) not in bases:
+        return guess(structure, (group,))
+    (q, r), kinds = bases[name], group.sample.kinds
+    log_time, counts = np.log(group.joined({kind: rows.time for kind, rows in kinds.items()})), group.counts
+    weights = counts / counts.sum()
+    along = q[1:] @ (weights * (log_time - weights @ log_time))
+    stretch = np.exp(-along @ q[1:])
+    scaled = lambda kind, column: None if column is None else column * stretch[group.spans[kind]]
+    residuals = {
+        kind: Rows(scaled(kind, one.time), one.count, None, scaled(kind, one.upper))
+        for kind, one in kinds.items()
+    }
+    found, names = (
+        dict(guess(structure, (group.replace(sample=Sample(**residuals)),))),
+        structure.coefficients[name],
+    )
+    sign = -1.0 if name == "rate" else 1.0
+    link = np.append(r[0, 0] * found[names[0]], sign * along)
+    return found | dict(zip(names, np.linalg.solve(r + np.diag(np.diagonal(r) == 0), link), strict=True))
 
 
 def _seen_by(cause: int, group: Group, causes: int) -> Sample:

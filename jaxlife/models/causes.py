@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,7 +15,8 @@ from jaxlife.core.lifetime import Time
 from jaxlife.core.ranges import Params
 from jaxlife.families.family import Family, made_by, split_ranges
 from jaxlife.families.forms import complete_form
-from jaxlife.numerics.elementary import log, log1mexp, log_minus_log
+from jaxlife.numerics.control import when_needed
+from jaxlife.numerics.elementary import log, log1mexp, log_add, log_minus_log
 from jaxlife.numerics.roots import invert
 
 # The tanh-sinh rule on the probability scale, out to 1e-14 in each tail.
@@ -22,6 +24,8 @@ _NODES = np.arange(-24, 25)[:, None] / 8
 _LOG_P, _LOG_Q = (-np.logaddexp(0, sign * np.pi * np.sinh(_NODES)) for sign in (-1, 1))
 _WEIGHTS = np.exp(_LOG_P + _LOG_Q) * np.cosh(_NODES)
 _LONGEST = 1e300
+# The last step is taken, which leaves an error of about its square.
+_BARE_STEPS, _LAST_STEP = 8, 1e-7
 
 
 @dataclass(frozen=True)
@@ -77,8 +81,9 @@ class Causes:
     def shares(self, time: Time, params: Params) -> list[Array]:
         """The probability of each cause, given a failure at `time`."""
         hazards = self.each("log_hazard", time, params)
-        total = functools.reduce(jnp.logaddexp, hazards)
-        return [jnp.exp(hazard - total) for hazard in hazards]
+        highest = lax.stop_gradient(functools.reduce(jnp.maximum, hazards))
+        rates = [jnp.exp(hazard - highest) for hazard in hazards]
+        return [rate / sum(rates) for rate in rates]
 
     def shares_between(self, lower: Time | None, upper: Time, params: Params) -> list[Array]:
         """The probability of each cause, given a failure after `lower` (None for 0) and by `upper`.
@@ -122,7 +127,7 @@ def _system(causes: Causes) -> Family:
         alone = functools.reduce(jnp.fmin, causes.each("quantile", log_p, log_q, params))
         never = (alone == np.inf) & (log_sf(Time.of(np.array([_LONGEST])), params) > log_q)
         start = lax.stop_gradient(jnp.where(alone < np.inf, times.straightened(alone), 0.0))
-        found = times.value(invert(log_cumulative_hazard, log_minus_log(log_q, log_p), start))
+        found = times.value(_solved(log_cumulative_hazard, log_minus_log(log_q, log_p), start))
         return jnp.where(never.reshape(alone.shape), np.inf, found)
 
     def breaks(params: Params) -> list[Array]:
@@ -137,9 +142,7 @@ def _system(causes: Causes) -> Family:
             complete_form(
                 log_sf=log_sf,
                 log_cdf=lambda t, params: log1mexp(log_sf(t, params)),
-                log_hazard=lambda t, params: functools.reduce(
-                    jnp.logaddexp, causes.each("log_hazard", t, params)
-                ),
+                log_hazard=lambda t, params: functools.reduce(log_add, causes.each("log_hazard", t, params)),
                 quantile=quantile,
             ),
             breaks=breaks if any(one.form.breaks for one in families) else None,
@@ -151,6 +154,23 @@ def _system(causes: Causes) -> Family:
         **split_ranges(ranges),
     )
     return made_by(system, _same_system, causes)
+
+
+def _solved(function: Callable[[Array], Array], value: Array, start: Array) -> Array:
+    """As `invert`. A log cumulative hazard is nearly straight, so Newton's bare steps are tried first."""
+
+    def solve(residual: Callable[[Array], Array], start: Array) -> Array:
+        def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            x, _, steps = state
+            excess, slope = jax.jvp(residual, (x,), (jnp.ones_like(x),))
+            return x - excess / slope, jnp.abs(excess / slope) + jnp.abs(excess) < _LAST_STEP, steps + 1
+
+        going = lambda state: ~state[1].all() & (state[2] < _BARE_STEPS)
+        x, found, _ = lax.while_loop(going, step, (start, jnp.zeros(start.shape, bool), jnp.zeros((), int)))
+        return when_needed(~found.all(), lambda: invert(residual, jnp.zeros(()), start), x)
+
+    tangent = lambda linear, y: y / linear(jnp.ones_like(y))
+    return lax.custom_root(lambda x: function(x) - value, start, solve, tangent)
 
 
 def _same_system(causes: Causes) -> Family:

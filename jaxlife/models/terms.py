@@ -134,6 +134,8 @@ class Terms(Source):
         structure = self.structure
         if structure.by is None:
             return super().group(level, params)
+        if structure.family.form.endless:
+            raise InputError(f"stress_strength needs finite lifetimes, and under {self.name} some never end")
         self._need("stress_strength", *structure.columns)
         own = structure.family_params(place_of(level, structure.groups, structure.by), params, dict(self.at))
         return structure.family.form, {name: as_float(value) for name, value in own.items()}

@@ -138,9 +138,7 @@ def _arm(structure: Structure, key: Array, arm: Arm, masked: Any, params: Params
     ]
     own = structure.family_params(arm.group, params, dict(zip(structure.columns, values, strict=True)))
     each = any(map(jnp.ndim, values))
-    sample = (arm.scheme._draw_each if each else arm.scheme._draw)(
-        key if not values else stream(0), family, own
-    )
+    sample = (arm.scheme._draw_each if each else arm.scheme._draw)(stream(0), family, own)
     covariates = {
         kind: jnp.stack([jnp.broadcast_to(one, rows.time.shape) for one in values])
         for kind, rows in (sample.kinds.items() if values else ())

@@ -314,3 +314,23 @@ def test_the_cause_may_be_the_status_too(tmp_path, capsys):
     arguments = ["--family", "competing(a=exponential, b=exponential)", "--event", "cause", "--failed", "a,b"]
     result = run(tmp_path, capsys, "time,cause\n1,a\n2,running\n3,b\n4,b\n", *arguments)
     assert [row["value"] for row in result["estimates"]] == pytest.approx([0.1, 0.2])
+
+
+def test_a_long_file_of_numbers(tmp_path, capsys):
+    random, rows = np.random.default_rng(5), 21_000
+    x = np.column_stack([np.ones(rows), random.normal(500, 3, rows), random.integers(0, 2, rows)])
+    life = np.exp(x @ [-150, 0.3, 1]) * random.weibull(2, rows)
+    time, failed = np.minimum(life, 3.0), life < 3
+    lines = list(map("{},{:d},{},{:g}\n".format, time, failed.tolist(), x[:, 1], x[:, 2]))
+    fitted = lambda: run(tmp_path, capsys, "".join(["time,event,a,b\n", *lines]), *arguments)
+    arguments = ["--family", "weibull", "--formula", "scale ~ a + b"]
+    value, se = np.array([(row["value"], row["se"]) for row in fitted()["estimates"]]).T
+    shape, z = value[0], np.log(time) - x @ value[1:]
+    hazard = np.exp(shape * z)
+    score = [failed.sum() / shape + z @ (failed - hazard), *(shape * (hazard - failed) @ x)]
+    slopes = np.column_stack([z, -shape * x])
+    information = slopes.T * hazard @ slopes + np.diag([failed.sum() / shape**2, 0, 0, 0])
+    np.testing.assert_allclose(np.linalg.solve(information, score) / se, 0, atol=1e-5)
+    np.testing.assert_allclose(se, np.sqrt(np.diag(np.linalg.inv(information))), rtol=1e-5)
+    lines[20_000] = "1,1,nan,0\n"
+    assert "line 20002: a is missing" in fitted()

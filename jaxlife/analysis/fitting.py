@@ -129,6 +129,8 @@ def analyse(
                 max(code, int(verdict.status.code)),
                 verdict_advice(verdict, plan.methods[cell.at[1]], plan.targets[cell.at[0]]),
             )
+            if verdict.status == "improper" and (cause := _fault_of_covariates(context.mle)):
+                warning = f"The posterior is improper: {cause}."
             numbers = dict.fromkeys(numbers, np.nan) if cell.exact else numbers
         labels = {name: getattr(cell, name) for name in _COLUMNS[:4]}
         return {**labels, **numbers, "status": NAMES[code], "warning": warning, **_diagnostics(result)}
@@ -159,6 +161,14 @@ def _run(plan: Plan, model: Model, sample: Any, key: Any) -> tuple[Any, list[Any
         results = [plan.methods[0](context), *(job.result() for job in jobs[::-1])]
         outcome = plan.read(context, results)
     return context, results, outcome, plan.verdicts(model, sample, outcome)
+
+
+def _fault_of_covariates(mle: Fit) -> str | None:
+    """Why a regression has no maximum. The probe walks along mixtures of coefficients, and cannot say."""
+    source = mle.model.source
+    if mle.status.has_value or not (isinstance(source, Terms) and source.structure.formulas):
+        return None
+    return source.bind(mle.sample).irregularity(mle.model.free)
 
 
 def _types(rows: list[dict[str, Any]]) -> dict[str, Any]:

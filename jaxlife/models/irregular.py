@@ -83,7 +83,10 @@ def _collinear(names: list[str], rows: np.ndarray) -> str | None:
     others = [name for name, part in zip(names, parts, strict=False) if part > 1e-7 * sizes[k]]
     fault = "is constant" if all(name.endswith(".intercept") for name in others) else None
     fault = fault or f"is collinear with {_listed(others)}"
-    return f"the term of {names[k]} {fault}, so the coefficients are not identified; drop a term, or fix one"
+    return (
+        f"the term of {names[k]} {fault}, so the coefficients are not identified; drop a term, fix one, "
+        "or use Bayes with proper priors"
+    )
 
 
 def _sides(structure: Structure, parameter: str, data: Sequence[Group]) -> np.ndarray:

@@ -94,7 +94,7 @@ class Posterior(Record):
         belief: Any = SimpleNamespace(
             mean=partial(self._mean, target),
             log_moment=partial(self._log_moment, target),
-            median=partial(self._quantile, target, 0.5),
+            quantile=partial(self._quantile, target),
             minimiser=partial(self._minimiser, target),
             mle=lambda: (self._fit or maximise(self.model, self.sample)).estimate(target),
         )

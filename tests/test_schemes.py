@@ -61,6 +61,38 @@ def racing(rng, ends):
     return [(life, life) if life <= end else (end, INF) for life, end in zip(lives(rng), ends, strict=True)]
 
 
+def early_only(failures, now):
+    return PLAN[failures - 1] if failures < len(PLAN) else 0
+
+
+def by_chance(rng, is_over, clock=(), until=INF, group_size=1):
+    """Five spare units, of which a binomial number goes at each of the first three failures."""
+    spare = [5]
+
+    def withdraw(failures, now):
+        going = rng.binomial(spare[0], 0.3) if failures < 4 and now < until else 0
+        spare[0] -= going
+        return going
+
+    return act_out(rng, is_over, clock, withdraw, group_size=group_size)
+
+
+def first_two_missed(rng):
+    seen = act_out(rng, lambda d, t: d == 5, withdraw=lambda d, t: [0, 0, 2, 1, 1][d - 1])
+    return [(0, seen[2][0])] * 2 + seen[2:]
+
+
+def inspected_and_thinned(rng, how_many):
+    working, seen = lives(rng), []
+    for index, (before, now) in enumerate([(0, 0.5), (0.5, 1.5), (1.5, 2)]):
+        seen += [(before, now) for life in working if life <= now]
+        working = [life for life in working if life > now]
+        for _ in range(min(how_many(index, len(working)), len(working))):
+            working.pop(rng.integers(len(working)))
+            seen.append((now, INF))
+    return seen
+
+
 # Every time is chosen so that each branch of the stopping rule is taken often.
 TESTS = {
     "complete(9)": lambda rng: act_out(rng, lambda d, t: False),
@@ -84,6 +116,30 @@ TESTS = {
     ),
     "first_failure([2, 0, 1, 2], 3)": lambda rng: act_out(
         rng, lambda d, t: d == 4, (), planned, group_size=3
+    ),
+    "improved_adaptive_progressive([2, 0, 1, 2], 0.625, 1.25)": lambda rng: act_out(
+        rng, lambda d, t: d == 4 or t >= 1.25, [1.25], lambda d, t: PLAN[d - 1] if t < 0.625 else 0
+    ),
+    "life_test([2, 0, 1, 2], stop=later(failure(4), 2))": lambda rng: act_out(
+        rng, lambda d, t: d >= 4 and t >= 2, [2], early_only
+    ),
+    "life_test([2, 0, 1, 2], stop=earlier(later(failure(2), 0.75), failure(3)))": lambda rng: act_out(
+        rng, lambda d, t: d == 3 or (d >= 2 and t >= 0.75), [0.75], early_only
+    ),
+    "life_test([0, 0, 0, 5], stop=later(1, earlier(failure(4), 1.5)))": lambda rng: act_out(
+        rng, lambda d, t: t >= 1.5 or (d >= 4 and t >= 1), [1, 1.5]
+    ),
+    "life_test(binomial(9, 4, 0.3), stop=2.5)": lambda rng: by_chance(rng, lambda d, t: t >= 2.5, [2.5]),
+    "adaptive_progressive(binomial(9, 4, 0.3), 0.625)": lambda rng: by_chance(
+        rng, lambda d, t: d == 4, until=0.625
+    ),
+    "first_failure(binomial(9, 4, 0.3), 2)": lambda rng: by_chance(rng, lambda d, t: d == 4, group_size=2),
+    "general_progressive([2, 1, 1], 2)": first_two_missed,
+    "progressive_interval(9, [0.5, 1.5, 2], removed=[2, 3])": lambda rng: inspected_and_thinned(
+        rng, lambda index, working: [2, 3, working][index]
+    ),
+    "progressive_interval(9, [0.5, 1.5, 2], proportions=[0.25, 0.5])": lambda rng: inspected_and_thinned(
+        rng, lambda index, working: working // [4, 2, 1][index]
     ),
     "grouped(9, [0.5, 1.5, 3])": lambda rng: inspected(rng, [0.5, 1.5, 3]),
     f"grouped(9, {list(range(1, 41))})": lambda rng: inspected(rng, range(1, 41)),
@@ -177,6 +233,27 @@ def test_the_failure_that_stops_a_test_is_always_counted(label, least, most):
     assert (failures.min(), failures.max()) == (least, most)
 
 
+@pytest.mark.parametrize(
+    ("named", "rule"),
+    [
+        ("hybrid2(9, 3, 1.5)", "life_test([0, 0, 6], stop=later(failure(3), 1.5))"),
+        ("progressive([5, 0, 0, 0])", "life_test(binomial(9, 4, 1), stop=failure(4))"),
+        ("progressive([0, 0, 0, 5])", "progressive(binomial(9, 4, 0))"),
+    ],
+)
+def test_two_spellings_of_one_test_draw_the_same_samples(named, rule):
+    first, second = (unit_ends(draw_batch(as_scheme(one), 50), N) for one in (named, rule))
+    np.testing.assert_allclose(first, second, rtol=1e-14)
+
+
+def test_a_rule_needs_a_last_time_if_some_units_never_fail():
+    cured, truth = jl.families.cure(jl.families.exponential), {"cured": 0.9, "rate": 1.0}
+    draw = lambda rule: as_scheme(f"life_test([1, 0, 3], {rule})").draw(jax.random.key(0), cured, truth)
+    with pytest.raises(jl.InputError, match="may never end"):
+        draw("later(failure(1), earlier(failure(3), 2))")
+    assert draw("earlier(later(failure(3), 1), 2)").to_rows()["lower"].max() == 2
+
+
 @pytest.mark.parametrize("size", [1, 64, 65, 4200])
 def test_running_sum(size):
     values = np.random.default_rng(0).random(size)
@@ -238,6 +315,19 @@ def test_spelling():
         ("random_censoring(5)", "exactly one"),
         ("random_censoring(5, 1)", "between 0 and 1"),
         ("progresive([1])", 'did you mean "progressive"?'),
+        ("life_test([0, 0, 3], stop=later(failure(4), 1))", "the plan ends at failure 3"),
+        ("life_test([0, 3], stop=earlier(failure(2), inf))", "positive and finite"),
+        ("life_test([0, 3], stop=complete(3))", "is not a rule"),
+        ("life_test([0, 3], stop=erlier(1, 2))", 'did you mean "earlier"?'),
+        ("earlier(failure(2), 1)", "only a part of a scheme"),
+        ("progressive(binomial(5, 6, 0.5))", "only 5 units"),
+        ("progressive(binomial(9, 6, 1.5))", "from 0 to 1"),
+        ("improved_adaptive_progressive([1, 1], 2, 1)", "give the earlier time first"),
+        ("general_progressive([1, 1], -1)", "unobserved must be a whole number"),
+        ("progressive_interval(9, [1, 2])", "exactly one"),
+        ("progressive_interval(9, [1, 2, 3, 4], [1, 1])", "one for each"),
+        ("progressive_interval(9, [1, 2], [10])", "remove fewer"),
+        ("progressive_interval(9, [1, 2], proportions=[25])", "from 0 to 1"),
         (25, "is not a scheme"),
     ],
 )

@@ -55,6 +55,11 @@ def _tables(kind: str) -> list[report.Table]:
         )
         named = report.Table("Families", ["name", "parameters", "F(t)"], rows, notes=notes)
         return [named, _meanings("Families built from families", MAKERS, nest)]
+    if kind == "schemes":
+        from jaxlife.schemes import PARTS
+
+        rules = _meanings("Parts of schemes", PARTS, "A rule is one of the first three, or a time.")
+        return [_meanings("Schemes", parts, note), rules]
     return [_meanings(kind.capitalize(), parts, note)]
 
 

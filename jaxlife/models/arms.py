@@ -11,7 +11,7 @@ from jaxlife.models.formulas import as_number, in_order, parse_conditions, place
 from jaxlife.models.structure import Structure
 from jaxlife.models.terms import Terms
 from jaxlife.models.trials import LAWS, Arm, Trial
-from jaxlife.schemes import Grouped, as_scheme
+from jaxlife.schemes import as_scheme
 
 KEYS = ("by", "share", "formula", "at", "masked")
 _MOST_ARMS = 100
@@ -95,7 +95,7 @@ def _trial(structure: Structure, table: list[tuple[Conditions, Any]], masked: fl
         if by in conditions:
             groups = [place_of(conditions[by], structure.groups, by)]
         covariates = tuple(_covariate(structure, name, conditions[name]) for name in structure.columns)
-        named = ("failures", "left", "intervals") if isinstance(scheme, Grouped) else ("failures",)
+        named = ("failures", "left", "intervals") if scheme._counts_failures else ("failures",)
         arms += [Arm(group, named if structure.causes else (), scheme, covariates) for group in groups]
         where = ", ".join(f"{name}={' '.join(str(value).split())}" for name, value in conditions.items())
         labels.append(f"{where}: {scheme.label}" if where else scheme.label)

@@ -5,32 +5,45 @@ from collections.abc import Callable
 from jaxlife.core.errors import InputError
 from jaxlife.core.spelling import parse
 from jaxlife.schemes.inspection import Grouped as Grouped
-from jaxlife.schemes.inspection import grouped
+from jaxlife.schemes.inspection import grouped, progressive_interval
+from jaxlife.schemes.life_tests import life_test
 from jaxlife.schemes.own import custom
 from jaxlife.schemes.removal import (
     adaptive_progressive,
     first_failure,
+    general_progressive,
     generalized_progressive_hybrid,
+    improved_adaptive_progressive,
     progressive,
     progressive_hybrid,
 )
+from jaxlife.schemes.rules import earlier, failure, later
 from jaxlife.schemes.scheme import Scheme
 from jaxlife.schemes.stopping import doubly_type2, hybrid1, hybrid2, type2, unified_hybrid
 from jaxlife.schemes.unordered import complete, random_censoring, type1
+from jaxlife.schemes.withdrawals import binomial
 
 __all__ = [
     "Scheme",
     "adaptive_progressive",
+    "binomial",
     "complete",
     "custom",
     "doubly_type2",
+    "earlier",
+    "failure",
     "first_failure",
+    "general_progressive",
     "generalized_progressive_hybrid",
     "grouped",
     "hybrid1",
     "hybrid2",
+    "improved_adaptive_progressive",
+    "later",
+    "life_test",
     "progressive",
     "progressive_hybrid",
+    "progressive_interval",
     "random_censoring",
     "type1",
     "type2",
@@ -51,9 +64,16 @@ _MAKERS: list[Callable[..., Scheme]] = [
     progressive_hybrid,
     generalized_progressive_hybrid,
     adaptive_progressive,
+    improved_adaptive_progressive,
     first_failure,
+    general_progressive,
+    progressive_interval,
+    life_test,
 ]
 BUILT_IN = {maker.__name__: maker for maker in _MAKERS}
+# What may stand among a scheme's arguments.
+_PARTS: list[Callable[..., object]] = [failure, earlier, later, binomial]
+PARTS = {maker.__name__: maker for maker in _PARTS}
 
 
 def as_scheme(scheme: str | Scheme) -> Scheme:
@@ -64,7 +84,9 @@ def as_scheme(scheme: str | Scheme) -> Scheme:
         raise InputError(
             f'{scheme!r:.80} is not a scheme; give one of jl.schemes, or text such as "type2(25, 20)"'
         )
-    return parse(scheme, "scheme", BUILT_IN)
+    if not isinstance(found := parse(scheme, "scheme", BUILT_IN | PARTS), Scheme):
+        raise InputError(f"{found!r:.80} is only a part of a scheme; write life_test(removed, stop=RULE)")
+    return found
 
 
 def __dir__() -> list[str]:

@@ -8,17 +8,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample
+from jaxlife.core.spelling import number, spell
 from jaxlife.families.family import Family
 from jaxlife.numerics.arrays import as_float, is_traced
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.random import uniforms
+from jaxlife.numerics.records import static
 from jaxlife.schemes.lifetimes import one_row, running_sum
 from jaxlife.schemes.scheme import Scheme, number_list, unit_count
+from jaxlife.schemes.withdrawals import whole_removals
 
 MAX_TABLE_ENTRIES = 20_000_000
 _FEW_EDGES = 32
@@ -29,6 +32,7 @@ class Grouped(Scheme):
 
     _name = "grouped"
     _ends = True
+    _counts_failures = True
     edges: Any
 
     @property
@@ -103,11 +107,94 @@ def grouped(n: int, edges: Sequence[float]) -> Grouped:
     n = unit_count("grouped", n)
     if is_traced(edges):
         return Grouped(n, as_float(edges))
-    times = number_list("grouped", "edges", edges, "[1, 2, 3]")
+    return Grouped(n, _inspections("grouped", edges))
+
+
+def _inspections(owner: str, edges: Any) -> np.ndarray:
+    times = number_list(owner, "edges", edges, "[1, 2, 3]")
     times = times[int(times[0] == 0) : times.size - int(times[-1] == np.inf)]
     if not times.size or not (np.isfinite(times) & (times > 0)).all():
-        raise InputError("grouped: edges must be one or more positive, finite times of inspection")
+        raise InputError(f"{owner}: edges must be one or more positive, finite times of inspection")
     if (backwards := np.diff(times) <= 0).any():
         i = int(backwards.argmax())
-        raise InputError(f"grouped: edge {times[i + 1]:g} follows {times[i]:g}; the edges must increase")
-    return Grouped(n, times)
+        raise InputError(f"{owner}: edge {times[i + 1]:g} follows {times[i]:g}; the edges must increase")
+    return times
+
+
+class _ProgressiveInterval(Scheme):
+    """`amounts` has a number or a share for every inspection but the last."""
+
+    _name = "progressive_interval"
+    _ends = True
+    _counts_failures = True
+    setting: str = static()
+    edges: Any
+    amounts: Any
+
+    @property
+    def label(self) -> str:
+        return spell(self._name, self.n, self.edges, **{self.setting: self.amounts})
+
+    def _draw(self, key: Array, family: Family, params: Params) -> Sample:
+        def inspect(working: Array, step: tuple[Array, Array, Array]) -> Any:
+            index, chance, amount = step
+            u = uniforms(jax.random.fold_in(key, index), self.n)
+            failed = as_float((u < chance) & (jnp.arange(self.n) < working)).sum()
+            left = working - failed
+            # 0.29 × 100 falls just short of 29 in floating point.
+            removed = jnp.minimum(amount, left) if self.setting == "removed" else (amount * left + 1e-8) // 1
+            return left - removed, (failed, removed)
+
+        edges, log_sf = as_float(self.edges), family.log_sf(self.edges, params)
+        chances = -jnp.expm1(jnp.diff(log_sf, prepend=0.0))
+        amounts = jnp.append(self.amounts, self.n if self.setting == "removed" else 1.0)
+        counts: Any = lax.scan(inspect, as_float(self.n), (jnp.arange(len(edges)), chances, amounts))
+        failed, removed = counts[1]
+        # Parameters outside their range must not pass for a test in which nothing failed.
+        edges = jnp.where(jnp.isnan(log_sf), jnp.nan, edges)
+        return Sample(
+            right=Rows(edges, removed),
+            left=one_row(edges[0], failed[0]),
+            intervals=Rows(edges[:-1], failed[1:], upper=edges[1:]),
+        )
+
+
+def progressive_interval(
+    n: int,
+    edges: Sequence[float],
+    removed: Sequence[int] | None = None,
+    proportions: Sequence[float] | None = None,
+) -> Scheme:
+    """Progressive type I interval censoring: at the `edges`, failures are counted and units withdrawn.
+
+    One argument says how many go at the ith inspection:
+
+    - `removed`: removed[i] units, or all if fewer work;
+    - `proportions`: that share of those that work, rounded down.
+
+    The last inspection withdraws all the rest, so its entry may be left out.
+
+    >>> jl.schemes.progressive_interval(30, [1, 2, 3], proportions=[0.25, 0.5, 1])
+    progressive_interval(30, [1, 2, 3], proportions=[0.25, 0.5])
+    """
+    owner = "progressive_interval"
+    n, times = unit_count(owner, n), _inspections(owner, edges)
+    if len(times) < 2:
+        raise InputError(f"{owner}: one inspection leaves no time to withdraw units; use grouped")
+    if (removed is None) == (proportions is None):
+        raise InputError(f"{owner}: give exactly one of removed (numbers of units) and proportions (shares)")
+    if removed is not None:
+        setting, amounts = "removed", whole_removals(owner, removed, "inspection")
+    else:
+        setting, amounts = "proportions", number_list(owner, "proportions", proportions, "[0.25, 0.5, 1]")
+        for share in amounts:
+            number(owner, "a proportion", share, "from 0 to 1")
+    if len(amounts) not in (len(times) - 1, len(times)):
+        raise InputError(
+            f"{owner}: there are {len(times)} inspections and {len(amounts)} entries in {setting}; give one "
+            "for each"
+        )
+    amounts = amounts[: len(times) - 1]
+    if removed is not None and amounts.sum() > n:
+        raise InputError(f"{owner}: the plan withdraws {amounts.sum():g} of only {n} units; remove fewer")
+    return _ProgressiveInterval(n, setting, times, amounts)

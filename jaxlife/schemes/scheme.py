@@ -35,6 +35,8 @@ class Scheme(Record):
     _name: ClassVar[str]
     # Whether a row of exact failures may hold several units.
     _has_ties: ClassVar[bool] = False
+    # Whether failures are counted at inspections, where their causes are recorded too.
+    _counts_failures: ClassVar[bool] = False
     n: int = static()
 
     def draw(self, key: Array, family: Family, params: Params) -> Sample:
@@ -66,8 +68,8 @@ class Scheme(Record):
         if family.form.endless and not self._ends:
             raise InputError(
                 f"{self.label:.60} may never end under {family.name}, where some units never fail; "
-                "use a scheme with a last time: type1, hybrid1, progressive_hybrid, grouped, or "
-                "random_censoring with a rate or a limit"
+                "use a scheme with a last time, such as type1, hybrid1, progressive_hybrid, grouped, "
+                "a life_test with stop=earlier(RULE, time), or random_censoring with a rate or a limit"
             )
 
     def _arguments(self) -> list[Any]:

@@ -1,27 +1,19 @@
 """Schemes that stop by a rule of failures and times. X(i) is the time of the ith failure."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.core.errors import InputError
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample
 from jaxlife.core.spelling import number
 from jaxlife.families.family import Family
-from jaxlife.numerics.arrays import as_float, is_traced
+from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
+from jaxlife.schemes.life_tests import LifeTest, two_times
 from jaxlife.schemes.lifetimes import first_failures, lifetimes, one_row
+from jaxlife.schemes.rules import earlier, failure, later
 from jaxlife.schemes.scheme import Scheme, rank, unit_count
-
-
-def stopped(times: Array, stop: Array, n: int) -> Sample:
-    """A test of `n` units that ends at `stop`. `times` holds every lifetime that could come before that."""
-    seen = as_float(times <= stop)
-    # An unseen lifetime may lie so far out that its zero count would multiply an infinite derivative.
-    return Sample(failures=Rows(jnp.minimum(times, stop), seen), right=one_row(stop, n - seen.sum()))
 
 
 def each_stopped(times: Array, stop: Array) -> Sample:
@@ -84,17 +76,6 @@ def doubly_type2(n: int, first: int, last: int) -> Scheme:
     return _DoublyType2(n, first, last)
 
 
-class _Hybrid1(Scheme):
-    _name = "hybrid1"
-    _ends = True
-    r: int = static()
-    time: Any
-
-    def _draw(self, key: Array, family: Family, params: Params) -> Sample:
-        times = first_failures(key, self.n, self.r, family, params)
-        return stopped(times, jnp.minimum(times.max(), self.time), self.n)
-
-
 def hybrid1(n: int, r: int, time: float) -> Scheme:
     """Type I hybrid censoring: the test stops at min(X(r), time).
 
@@ -102,17 +83,8 @@ def hybrid1(n: int, r: int, time: float) -> Scheme:
     hybrid1(25, 20, 1.5)
     """
     n = unit_count("hybrid1", n)
-    return _Hybrid1(n, rank("hybrid1", "r", r, n), number("hybrid1", "time", time, "positive"))
-
-
-class _Hybrid2(Scheme):
-    _name = "hybrid2"
-    r: Any
-    time: Any
-
-    def _draw(self, key: Array, family: Family, params: Params) -> Sample:
-        times = first_failures(key, self.n, self.n, family, params)
-        return stopped(times, jnp.maximum(times[self.r - 1], self.time), self.n)
+    r, time = rank("hybrid1", "r", r, n), number("hybrid1", "time", time, "positive")
+    return LifeTest.of("hybrid1", (n, r, time), n, None, earlier(failure(r), time))
 
 
 def hybrid2(n: int, r: int, time: float) -> Scheme:
@@ -122,20 +94,8 @@ def hybrid2(n: int, r: int, time: float) -> Scheme:
     hybrid2(25, 20, 1.5)
     """
     n = unit_count("hybrid2", n)
-    return _Hybrid2(n, rank("hybrid2", "r", r, n), number("hybrid2", "time", time, "positive"))
-
-
-class _UnifiedHybrid(Scheme):
-    _name = "unified_hybrid"
-    k: Any
-    r: Any
-    time1: Any
-    time2: Any
-
-    def _draw(self, key: Array, family: Family, params: Params) -> Sample:
-        times = first_failures(key, self.n, self.n, family, params)
-        stop = jnp.maximum(times[self.k - 1], jnp.clip(times[self.r - 1], self.time1, self.time2))
-        return stopped(times, stop, self.n)
+    r, time = rank("hybrid2", "r", r, n), number("hybrid2", "time", time, "positive")
+    return LifeTest.of("hybrid2", (n, r, time), n, None, later(failure(r), time))
 
 
 def unified_hybrid(n: int, k: int, r: int, time1: float, time2: float) -> Scheme:
@@ -149,9 +109,6 @@ def unified_hybrid(n: int, k: int, r: int, time1: float, time2: float) -> Scheme
     n = unit_count(owner, n)
     r = rank(owner, "r", r, n)
     k = rank(owner, "k", k, r, f"the least number of failures cannot exceed the r = {r} aimed at")
-    time1, time2 = number(owner, "time1", time1, "positive"), number(owner, "time2", time2, "positive")
-    if not is_traced((time1, time2)) and time1 > time2:
-        raise InputError(
-            f"{owner}: time1 ({time1:g}) is after time2 ({time2:g}); give the earlier time first"
-        )
-    return _UnifiedHybrid(n, k, r, time1, time2)
+    time1, time2 = two_times(owner, time1, time2)
+    stop = later(failure(k), earlier(later(failure(r), time1), time2))
+    return LifeTest.of(owner, (n, k, r, time1, time2), n, None, stop)

@@ -14,9 +14,10 @@ from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
+from jaxlife.schemes.life_tests import stopped
 from jaxlife.schemes.lifetimes import lifetimes, representable, times_at
 from jaxlife.schemes.scheme import Scheme, unit_count
-from jaxlife.schemes.stopping import each_stopped, stopped
+from jaxlife.schemes.stopping import each_stopped
 
 
 class Complete(Scheme):

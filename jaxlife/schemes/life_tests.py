@@ -1,0 +1,125 @@
+"""The general life test: a plan of removals, and a rule that stops it."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.core.errors import InputError
+from jaxlife.core.ranges import Params
+from jaxlife.core.sample import Rows, Sample
+from jaxlife.core.spelling import number, spell
+from jaxlife.families.family import Family
+from jaxlife.numerics.arrays import as_float, is_traced
+from jaxlife.numerics.records import Record, static
+from jaxlife.schemes.lifetimes import first_failures, one_row, ordered_log_sf, running_sum, times_at
+from jaxlife.schemes.rules import Failure, Rule, as_rule
+from jaxlife.schemes.scheme import Scheme
+from jaxlife.schemes.withdrawals import Binomial, Removals, checked_plan
+
+
+def stopped(times: Array, stop: Array, n: int) -> Sample:
+    """A test of `n` units that ends at `stop`. `times` holds every lifetime that could come before that."""
+    seen = as_float(times <= stop)
+    # An unseen lifetime may lie so far out that its zero count would multiply an infinite derivative.
+    return Sample(failures=Rows(jnp.minimum(times, stop), seen), right=one_row(stop, n - seen.sum()))
+
+
+class LifeTest(Scheme):
+    """A test that can see `rows` failures. `maker` and the arguments it was `given` only spell it.
+
+    `removed` is None if nothing is withdrawn before the end. After the time `hurry`, nothing more is.
+    """
+
+    maker: str = static()
+    rows: int = static()
+    given: tuple[Any, ...]
+    removed: Any
+    stop: Rule
+    hurry: Any
+
+    @classmethod
+    def of(
+        cls, maker: str, given: tuple[Any, ...], n: int, removed: Any, stop: Rule, hurry: Any = None
+    ) -> "LifeTest":
+        # Whatever is drawn, a random plan might withdraw nothing early.
+        early = 0 if removed is None or isinstance(removed, Binomial) else int(removed[:-1].sum())
+        return cls(n, maker, int(min(stop.most_failures, n - early)), given, removed, stop, hurry)
+
+    @property
+    def _name(self) -> str:  # type: ignore[override]
+        return self.maker
+
+    @property
+    def label(self) -> str:
+        given = [repr(one) if isinstance(one, Record) else one for one in self.given]
+        named = {"stop": given.pop()} if isinstance(self.given[-1], Rule) else {}
+        return spell(self.maker, *given, **named)
+
+    @property
+    def _ends(self) -> bool:
+        return self.stop.is_timed
+
+    def removals(self, key: Array) -> Array:
+        """What is withdrawn at each failure, if the test goes on after it. The plan's last entry is not."""
+        plan = self.removed
+        early = (plan.draw(jax.random.fold_in(key, 1)) if isinstance(plan, Binomial) else plan)[:-1]
+        return jnp.pad(early, (0, max(self.rows - len(early), 0)))[: self.rows]
+
+    def _at_risk(self, removed: Array) -> Array:
+        """The number of units on test just before each failure."""
+        return jnp.maximum(self.n + (removed + 1.0) - running_sum(removed + 1.0), 0.0)
+
+    def _draw(self, key: Array, family: Family, params: Params) -> Sample:
+        if self.removed is None:
+            times = first_failures(key, self.n, self.rows, family, params)
+            return stopped(times, self.stop.time(times), self.n)
+        removed = self.removals(key)
+        at_risk = self._at_risk(removed)
+        if self.hurry is not None:
+            # Up to and including the first failure after that time the test is the planned one. So the
+            # planned test says which removals happen, and the same spacings, shared among the units really at
+            # risk, give the times.
+            in_time = ordered_log_sf(key, at_risk) >= family.log_sf(self.hurry, params)
+            at_risk = self._at_risk(removed := jnp.where(in_time, removed, 0.0))
+        times = times_at(ordered_log_sf(key, jnp.maximum(at_risk, 1.0)), family, params)
+        removed = removed.at[-1].set(at_risk[-1] - 1.0)
+        if isinstance(self.stop, Failure):
+            return Sample(failures=Rows(times), right=Rows(times, removed))
+        stop = self.stop.time(times)
+        seen = (times <= stop) & (at_risk > 0)
+        # The row of the first failure that the test misses takes all the survivors.
+        survivors = jnp.where(jnp.arange(self.rows) == seen.sum(), at_risk, 0.0)
+        times = jnp.minimum(times, stop)
+        return Sample(Rows(times, as_float(seen)), Rows(times, jnp.where(seen, removed, survivors)))
+
+
+def life_test(removed: Removals, stop: Rule | float) -> Scheme:
+    """A test of len(removed) + sum(removed) units that withdraws removed[i] at the ith failure, until `stop`.
+
+    `stop` is a time, `failure(k)`, or the `earlier` or `later` of two such rules. The units that work then
+    are censored. The last entry of `removed` counts those left at the last planned failure: if the rule runs
+    past that failure, they stay on test.
+
+    >>> from jaxlife.schemes import earlier, failure, later
+    >>> jl.schemes.life_test([2, 0, 3], stop=later(failure(2), earlier(failure(3), 1.5)))
+    life_test([2, 0, 3], stop=later(failure(2), earlier(failure(3), 1.5)))
+    """
+    (n, plan), rule = checked_plan("life_test", removed), as_rule("life_test", stop)
+    if rule.awaited > len(plan):
+        raise InputError(
+            f"life_test: the rule waits for failure {rule.awaited}, but the plan ends at failure "
+            f"{len(plan)}; name an earlier failure, or give removed an entry for each"
+        )
+    withdraws = isinstance(plan, Binomial) or plan[:-1].any()
+    return LifeTest.of("life_test", (plan, rule), n, plan if withdraws else None, rule)
+
+
+def two_times(owner: str, time1: Any, time2: Any) -> tuple[Any, Any]:
+    time1, time2 = number(owner, "time1", time1, "positive"), number(owner, "time2", time2, "positive")
+    if not is_traced((time1, time2)) and time1 > time2:
+        raise InputError(
+            f"{owner}: time1 ({time1:g}) is after time2 ({time2:g}); give the earlier time first"
+        )
+    return time1, time2

@@ -66,6 +66,7 @@ _HOMES = {
     "load_run": "study",
     "mle": "inference.classical.fit",
     "nuts": "inference.bayes.sampling.nuts",
+    "plan": "analysis.plans.ranking",
     "profile_likelihood": "inference.classical.profile",
     "quadrature": "inference.bayes.quadrature.trapezoid",
     "read": "files.data",

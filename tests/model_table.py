@@ -76,7 +76,7 @@ def two_steps(t, p):
 
 
 class Entry(NamedTuple):
-    """`settings` list the parameters in order. At the `neutral` values the family is the first of `reduces`."""
+    """`settings` list the parameters in order. At the `neutral` values it is the first of `reduces`."""
 
     cdf: Any
     settings: list[tuple[float, ...]]

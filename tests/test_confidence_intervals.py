@@ -73,10 +73,10 @@ def test_expected_information_of_grouped_samples():
 def test_what_cannot_be_served_is_refused(fit):
     expected = BUILT_IN["wald"]("expected")
     drawn = lambda scheme: jax.eval_shape(lambda: scheme.draw(KEY, EXPONENTIAL.family, {"rate": 1}))
-    grouped, type2 = jl.schemes.grouped(5, [1, 2]), jl.schemes.type2(5, 3)
+    grouped, type1, type2 = jl.schemes.grouped(5, [1, 2]), jl.schemes.type1(5, 1), jl.schemes.type2(5, 3)
     expected.check(EXPONENTIAL.source, drawn(grouped), grouped)
     for call, message in [
-        (lambda: expected.check(EXPONENTIAL.source, drawn(type2), type2), "information=observed"),
+        (lambda: expected.check(EXPONENTIAL.source, drawn(type1), type1), "information=observed"),
         (
             lambda: expected.check(EXPONENTIAL.source, jl.Sample.from_rows([0, 1], [2, None]), None),
             "do not overlap",

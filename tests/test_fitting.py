@@ -71,7 +71,7 @@ def test_estimators_of_ones_own():
         ({"targets": [lambda params: np.exp(params["mu"])]}, "the target <lambda> must be written with jax"),
         ({"targets": [lambda params: params["scale"]]}, 'unknown lognormal parameter "scale"'),
         ({"targets": ["median"]}, r"write quantile\(0.5\)"),
-        ({"targets": ["hazard(inf)"]}, "positive and finite"),
+        ({"targets": ["hazard(inf)"]}, "zero or more and finite"),
         ({"losses": [lambda d, g: max(d, g)]}, "jnp.where in place of if"),
         ({"seed": 2**63}, "775,807, not 9223372036854775808"),
         ({"intervals": ["hpd"]}, "add the method quadrature"),

@@ -73,7 +73,8 @@ def test_a_likelihood_with_no_maximum_gives_boundary_and_no_number(name):
     fit = weibull_fit(NO_MAXIMUM[name])
     assert fit.status == "boundary"
     assert np.isnan([*values(fit), fit.log_likelihood, fit.aic, fit.estimate("mean").value]).all()
-    assert ("no unit failed" if name == "no failures" else "no interior maximum") in fit_warning(fit)
+    causes = {"no failures": "no unit failed", "all left-censored": "every unit is left-censored"}
+    assert causes.get(name, "no interior maximum") in fit_warning(fit)
 
 
 @pytest.mark.parametrize("search", ["quick", "auto"])

@@ -21,8 +21,8 @@ _BAYES = {
     "inaccurate": "the error estimate missed its tolerance; compare with a sampler, or use firmer priors",
 }
 _ENDLESS_POSTERIOR = (
-    "a share of the units never fails, so this is infinite in part or all of the posterior; ask for reliability, "
-    "or for an early quantile under the loss absolute"
+    "a share of the units never fails, so this is infinite in part or all of the posterior; ask for "
+    "reliability, or for an early quantile under the loss absolute"
 )
 
 

@@ -74,7 +74,7 @@ def likelihood_ratio(data: Any, null: Any, full: Any) -> "pd.DataFrame":
 
     >>> test = jl.likelihood_ratio("ball_bearings", "exponential", "weibull")
     >>> print(f"{test.statistic[0]:.3f} {test.law[0]} {test.p[0]:.1e}")
-    15.495 chi2(1) 8.3e-05
+    15.501 chi2(1) 8.2e-05
     """
     given = [_read("null", null), _read("full", full)]
     dataset = Dataset.read(data, [structure for structure, _ in given])

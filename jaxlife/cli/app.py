@@ -15,6 +15,7 @@ from jaxlife.cli.interrupts import reliable_interrupts
 from jaxlife.cli.listing import list_parts
 from jaxlife.cli.new import new
 from jaxlife.cli.output import say
+from jaxlife.cli.plan import plan
 from jaxlife.cli.report import report
 from jaxlife.cli.study import study
 from jaxlife.core.errors import InputError
@@ -29,6 +30,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "fit": fit,
     "compare": compare,
+    "plan": plan,
     "new": new,
     "study": study,
     "report": report,

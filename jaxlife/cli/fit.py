@@ -4,22 +4,28 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from jaxlife.cli.options import Data, Format, Formula, Plot, Seed, Share, assignments, with_reading_options
+from jaxlife.cli.options import (
+    Data,
+    FamilyName,
+    Fix,
+    Format,
+    Formula,
+    Plot,
+    Seed,
+    Share,
+    Texts,
+    assignments,
+    numbers,
+    with_reading_options,
+)
 from jaxlife.cli.output import check_plot, exit_by_status, save, show, warn
 from jaxlife.core.errors import InputError
-
-Texts = list[str] | None
 
 
 @with_reading_options
 def fit(
     data: Data,
-    family: Annotated[
-        str,
-        Option(
-            metavar="NAME", help="A family or an expression from `jaxlife list`, or your own as FILE.py:NAME."
-        ),
-    ],
+    family: FamilyName,
     by: Annotated[
         str | None, Option(metavar="COLUMN", help="Give each level of a column its own parameters.")
     ] = None,
@@ -29,7 +35,7 @@ def fit(
         str | None,
         Option(metavar='"A=1, B=2"', help="The covariates or the group at which targets are given."),
     ] = None,
-    fix: Annotated[Texts, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value.")] = None,
+    fix: Fix = None,
     prior: Annotated[
         Texts, Option(metavar="NAME=PRIOR", help="By default log_uniform, or flat on a real parameter.")
     ] = None,
@@ -54,7 +60,7 @@ def fit(
         --method mle --method lindley --prior "power=gamma(2, 0.5)" \\
         --loss "linex(0.5)" --target power --target "reliability(50)"
     """
-    fixed = {name: _value(name, text) for name, text in assignments("--fix", fix, "shape=1.5").items()}
+    fixed = numbers("--fix", fix)
     priors = assignments("--prior", prior, '"rate=gamma(2, 0.5)"')
     check_plot(plot)
 
@@ -80,10 +86,3 @@ def fit(
 
         save(fit_figure(analysis, level), plot)
     raise exit_by_status(result)
-
-
-def _value(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f'--fix {name}: "{text}" is not a number; write its value, such as 1.5') from None

@@ -10,6 +10,14 @@ from typer import Argument, Option
 from jaxlife.core.errors import InputError
 from jaxlife.files.options import HELP, ROLES
 
+Texts = list[str] | None
+FamilyName = Annotated[
+    str,
+    Option(
+        metavar="NAME", help="A family or an expression from `jaxlife list`, or your own as FILE.py:NAME."
+    ),
+]
+Fix = Annotated[Texts, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value.")]
 Data = Annotated[
     str,
     Argument(
@@ -78,4 +86,17 @@ def assignments(option: str, texts: Iterable[str] | None, example: str) -> dict[
         if name in values:
             raise InputError(f"{option} gives {name} twice; keep one")
         values[name] = value
+    return values
+
+
+def numbers(option: str, texts: Iterable[str] | None) -> dict[str, float]:
+    """As `assignments`, where each value is a number."""
+    values = {}
+    for name, text in assignments(option, texts, "shape=1.5").items():
+        try:
+            values[name] = float(text)
+        except ValueError:
+            raise InputError(
+                f'{option} {name}: "{text}" is not a number; write its value, such as 1.5'
+            ) from None
     return values

@@ -24,8 +24,8 @@ def warn(text: str) -> None:
     say(f"warning: {text}")
 
 
-def show(result: Any, format: str, label: str) -> None:
-    """Print a fit or a comparison, and each warning once, with the `label` of the rows that have it."""
+def show(result: Any, format: str, label: str | None = None) -> None:
+    """Print a result, and each warning once, with any `label` of the rows that have it."""
     sys.stdout.write(report.render(result, format))
     sys.stdout.flush()
     if format == "table" and sys.stdout.isatty() and sys.stderr.isatty():
@@ -33,9 +33,9 @@ def show(result: Any, format: str, label: str) -> None:
     warned: dict[str, dict[str, None]] = {}
     for row in records(result):
         if row["warning"] or row["status"] != "ok":
-            warned.setdefault(row["warning"] or f"the status is {row['status']}", {})[row[label]] = None
+            warned.setdefault(row["warning"] or f"the status is {row['status']}", {})[row.get(label)] = None
     for warning, names in warned.items():
-        warn(f"{', '.join(names)}: {warning}")
+        warn(f"{', '.join(names)}: {warning}" if label else warning)
 
 
 def exit_by_status(result: Any) -> typer.Exit:

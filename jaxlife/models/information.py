@@ -1,7 +1,9 @@
-"""Expected Fisher information, for complete and grouped samples."""
+"""Expected Fisher information, for complete, grouped and progressively censored samples."""
 
+import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,28 +15,73 @@ from jaxlife.core.lifetime import Time, in_pieces
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Sample, partition_edges
 from jaxlife.families.family import Family
+from jaxlife.models.causes import Causes
 from jaxlife.models.cells import cells_of, log_cell_probabilities, may_be_grouped
 from jaxlife.numerics.arrays import as_float, is_traced
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.schemes import Grouped, Scheme
+from jaxlife.schemes.ranks import log_rank_densities, rank_chances
+from jaxlife.schemes.repeats import design_of
 
-# The tanh-sinh rule on the probability scale, out to 1e-23 in each tail.
-_SPACING = 1 / 16
-_NODES = np.arange(-56, 57) * _SPACING
-_LOG_P, _LOG_Q = (-np.logaddexp(0, sign * np.pi * np.sinh(_NODES)) for sign in (-1, 1))
-_WEIGHTS = np.exp(_LOG_P + _LOG_Q) * np.pi * np.cosh(_NODES) * _SPACING
 # The most probability that may lie at times too small or too large to represent.
-_MAX_LOST = 1e-9
+MAX_LOST = 1e-9
+# The work grows with the square of the units.
+_MOST_PROGRESSIVE = 10_000
+
+Information = Callable[[tuple[str, ...], Params, Any], Array]
 
 
-def check_design(sample: Sample, scheme: Scheme | None) -> None:
-    """Refuse a sample that is neither complete nor grouped, by its shapes and any values that are known."""
-    if isinstance(scheme, Grouped) or (set(sample.kinds) == {"failures"} and not sample.truncated):
-        return
-    if not may_be_grouped(sample) or (not is_traced(sample) and not _is_partition(sample)):
+class Nodes(NamedTuple):
+    """A rule for ∫ dp over the probability scale: ln p, ln(1 − p) and the log of each weight."""
+
+    log_p: Any
+    log_q: Any
+    log_weights: Any
+
+    @classmethod
+    def of(cls, spacing: float, last: float = 3.5) -> "Nodes":
+        """The tanh-sinh rule. It reaches p = 1e-23, and 1 − p = 1e-23 or, if `last` is 6, 1e-275."""
+        x = np.arange(-2 * round(1.75 / spacing), 2 * round(last / 2 / spacing)) * spacing
+        log_p, log_q = (-np.logaddexp(0, sign * np.pi * np.sinh(x)) for sign in (-1, 1))
+        return cls(log_p, log_q, log_p + log_q + np.log(np.pi * np.cosh(x) * spacing))
+
+    def in_pieces(self, family: Family, params: Params) -> "Nodes":
+        log_p, log_q, shares = in_pieces(family.form, params, self.log_p, self.log_q)
+        return Nodes(log_p, log_q, jnp.resize(self.log_weights, log_p.shape) + jnp.log(shares))
+
+
+def spacing_for(units: int) -> float:
+    """A spacing at which the nodes lie about half a standard deviation apart, for any failure of so many."""
+    return 1 / max(16, math.ceil(2.5 * math.sqrt(units)))
+
+
+def information_of(family: Family, sample: Sample, scheme: Scheme | None) -> Information:
+    """The information of the test behind a sample, or a refusal, by its shapes and any known values."""
+    if family.support.moving and sample.failures is not None:
+        raise InputError(f"{family.name} has no expected information, since a parameter moves its support")
+    complete = set(sample.kinds) == {"failures"} and not sample.truncated
+    grouped = may_be_grouped(sample) and (is_traced(sample) or _is_partition(sample))
+    if isinstance(scheme, Grouped) or complete or grouped:
+        return lambda free, params, n: _of_alike_units(
+            params, as_float(n), *_edges_of(sample, scheme), family=family, free=free
+        )
+    if scheme is None and not is_traced(sample):
+        _check_size(sample.n)
+        scheme = design_of(sample, family.form.endless)
+    if scheme is None or (removed := scheme._removals) is None or family.form.endless:
         raise InputError(
-            "the expected information needs a complete sample, or counts in cells that do not overlap; "
-            "use information=observed"
+            "the expected information needs a complete sample, type II or progressive censoring, or counts "
+            "in cells that do not overlap; use information=observed"
+        )
+    _check_size(units := scheme.n)
+    return lambda free, params, _: _of_progressive(params, removed, family=family, free=free, n=units)
+
+
+def _check_size(units: Any) -> None:
+    if units > _MOST_PROGRESSIVE:
+        raise InputError(
+            f"the expected information of a censored test takes up to {_MOST_PROGRESSIVE:,} units; use "
+            "information=observed"
         )
 
 
@@ -43,7 +90,7 @@ def _is_partition(sample: Sample) -> bool:
     return partition_edges(rows["lower"], rows["upper"]) is not None
 
 
-def edges_of(sample: Sample, scheme: Scheme | None) -> tuple[Any, Any]:
+def _edges_of(sample: Sample, scheme: Scheme | None) -> tuple[Any, Any]:
     """The edges, or None for exact times, and whether they describe the sample."""
     if isinstance(scheme, Grouped):
         return as_float(scheme.edges), True
@@ -53,27 +100,65 @@ def edges_of(sample: Sample, scheme: Scheme | None) -> tuple[Any, Any]:
     return table.edges, table.partition
 
 
-@program("the expected information")
-def scaled_information(
-    params: Params, n: Any, edges: Any, usable: Any, *, family: Family, free: tuple[str, ...]
-) -> Array:
-    """The information with each parameter in its `Range.unit`, against overflow."""
-    form = family.form
+def _with_scores(
+    log_terms: Callable[[Params], Array], family: Family, free: tuple[str, ...], params: Params
+) -> tuple[Array, Array]:
+    """The terms, and a row of their slopes for each parameter, in its `Range.unit` against overflow."""
     units = jnp.array([family.ranges[name].unit(params[name]) for name in free])
-    if edges is None:
-        log_p, log_q, shares = in_pieces(form, params, _LOG_P, _LOG_Q)
-        log_terms = partial(form.log_pdf, Time.of(form.quantile(log_p, log_q, params)))
-    else:
-        log_terms = partial(log_cell_probabilities, form, edges)
 
     def moved(steps: Array) -> Array:
         shifts = zip(free, steps * units, strict=True)
         return log_terms({**params, **{name: params[name] + shift for name, shift in shifts}})
 
     along = lambda tangent: jax.jvp(moved, (jnp.zeros_like(units),), (tangent,))
-    values, scores = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(units)))
-    weights = np.resize(_WEIGHTS, len(values)) * shares if edges is None else jnp.exp(values)
+    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(units)))
+
+
+@program("the expected information")
+def _of_alike_units(
+    params: Params, n: Any, edges: Any, usable: Any, *, family: Family, free: tuple[str, ...]
+) -> Array:
+    """n·E[s·sᵀ], where s is the score of one unit."""
+    form = family.form
+    if edges is None:
+        nodes = Nodes.of(spacing_for(1)).in_pieces(family, params)
+        log_terms = partial(form.log_pdf, Time.of(form.quantile(nodes.log_p, nodes.log_q, params)))
+    else:
+        log_terms = partial(log_cell_probabilities, form, edges)
+    values, scores = _with_scores(log_terms, family, free, params)
+    weights = jnp.exp(nodes.log_weights if edges is None else values)
     kept = jnp.isfinite(scores).all(0) & jnp.isfinite(values) & (weights > 0)
     roots = jnp.where(kept, jnp.sqrt(weights) * scores, 0.0)
-    usable &= jnp.where(kept, weights, 0.0).sum() > 1 - _MAX_LOST
+    usable &= jnp.where(kept, weights, 0.0).sum() > 1 - MAX_LOST
     return jnp.where(usable, n * (roots * roots[:, None]).sum(-1), jnp.nan)
+
+
+def at_failures(
+    law: Family | Causes, free: tuple[str, ...], params: Params, nodes: Nodes
+) -> tuple[Array, Array, Array]:
+    """The time at each node, the information that a failure there adds, and whether that could be computed.
+
+    Under right censoring a failure adds g·gᵀ, where g is the gradient of the log hazard (Efron and
+    Johnstone, 1990). With several causes it is that of the cause which strikes.
+    """
+    family = law.system if isinstance(law, Causes) else law
+    time = Time.of(family.form.quantile(nodes.log_p, nodes.log_q, params))
+    if isinstance(law, Causes):
+        log_hazards = lambda params: jnp.stack(jnp.broadcast_arrays(*law.each("log_hazard", time, params)))
+    else:
+        log_hazards = lambda params: jnp.broadcast_to(law.form.log_hazard(time, params), time.log.shape)[None]
+    values, scores = _with_scores(log_hazards, family, free, params)
+    shares = jax.nn.softmax(values, 0)
+    roots = jnp.where(shares == 0, 0.0, jnp.sqrt(shares) * scores)
+    added = (roots * roots[:, None]).sum(2)
+    known = jnp.isfinite(added).all((0, 1))
+    return time.value, jnp.where(known, added, 0.0), known
+
+
+@program("the expected information")
+def _of_progressive(params: Params, removed: Any, *, family: Family, free: tuple[str, ...], n: int) -> Array:
+    nodes = Nodes.of(spacing_for(n)).in_pieces(family, params)
+    _, added, known = at_failures(family, free, params, nodes)
+    densities = jnp.exp(log_rank_densities(n, nodes.log_p, nodes.log_q) + nodes.log_weights)
+    failures = rank_chances(as_float(removed), n)[0] @ densities
+    return jnp.where(jnp.where(known, 0.0, failures).sum() < MAX_LOST, (added * failures).sum(-1), jnp.nan)

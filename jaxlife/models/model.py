@@ -128,8 +128,9 @@ def spell_number(value: Any) -> str:
 def expected_information(model: Model, params: Params, design: Scheme | Sample) -> Array:
     """I = n·E[s·sᵀ], where s is the score of one unit; rows and columns are in the order of `model.free`.
 
-    The `design` is a `complete` or `grouped` scheme, or a sample of either kind. For grouped data
-    I = n·Σ ∇p·∇pᵀ / p over the cells. A sample shows only the cells that hold units, so each gap between
+    The `design` is a `complete`, `type2`, `progressive`, `first_failure` or `grouped` scheme, or a sample of
+    such a kind. Under censoring I = Σ E[∇ln h·∇ln hᵀ] over the failures, where h is the hazard. For grouped
+    data I = n·Σ ∇p·∇pᵀ / p over the cells. A sample shows only the cells that hold units, so each gap between
     its rows counts as one empty cell; give the scheme if the test had more.
 
     >>> model = jl.Model(jl.families.exponential)

@@ -14,10 +14,10 @@ from jaxlife.core.model import Likelihood, Padding, Restated, Source
 from jaxlife.core.ranges import Params, Range
 from jaxlife.core.sample import Sample, padded
 from jaxlife.families.family import Family
-from jaxlife.models.information import check_design, edges_of, scaled_information
+from jaxlife.models.information import information_of
 from jaxlife.models.sample_likelihood import SampleLikelihood
 from jaxlife.models.spacings import spaced
-from jaxlife.numerics.arrays import as_float, is_traced, tracing
+from jaxlife.numerics.arrays import is_traced, tracing
 from jaxlife.numerics.compiler.programs import program, remembered
 from jaxlife.schemes.repeats import scheme_to_repeat
 from jaxlife.schemes.scheme import Scheme
@@ -128,16 +128,7 @@ class OneSample(Source):
 
     def information(self, data: Sample, scheme: Any) -> Callable[[tuple[str, ...], Params, Any], Array]:
         _check_scheme(scheme)
-        check_design(data, scheme)
-        if self.family.support.moving and data.failures is not None:
-            raise InputError(f"{self.name} has no expected information, since a parameter moves its support")
-
-        def information(free: tuple[str, ...], params: Params, n: Any) -> Array:
-            return scaled_information(
-                params, as_float(n), *edges_of(data, scheme), family=self.family, free=free
-            )
-
-        return information
+        return information_of(self.family, data, scheme)
 
 
 @program("the order of a mixture")

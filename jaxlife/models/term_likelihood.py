@@ -21,7 +21,7 @@ from jaxlife.models.one_sample import OneSample
 from jaxlife.models.sample_likelihood import MAX_ENTRY_HAZARD, SampleLikelihood
 from jaxlife.models.structure import Structure
 from jaxlife.models.term_starts import LOCATIONS, guess, regressed
-from jaxlife.numerics.arrays import tracing, xp
+from jaxlife.numerics.arrays import as_float, tracing, xp
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.records import static
 
@@ -327,5 +327,5 @@ def _basis(rows: Array, used: Array) -> Basis:
         some = np.flatnonzero(used)[:: len(used) // 4096]
         r = orthonormal(rows[:, some], 1 / len(some))[1]
         if np.diagonal(r).all():
-            return Basis(np.linalg.inv(r).T @ rows, r)
+            return Basis(as_float(np.linalg.inv(r).T @ rows), r)
     return Basis(*orthonormal(rows, used / used.sum()))

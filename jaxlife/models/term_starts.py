@@ -51,7 +51,7 @@ def regressed(structure: Structure, group: Group, bases: dict[str, Any]) -> Para
     weights = counts / counts.sum()
     along = q[1:] @ (weights * (log_time - weights @ log_time))
     stretch = np.exp(-along @ q[1:])
-    scaled = lambda kind, column: None if column is None else column * stretch[group.spans[kind]]
+    scaled: Any = lambda kind, column: None if column is None else column * stretch[group.spans[kind]]
     residuals = {
         kind: Rows(scaled(kind, one.time), one.count, None, scaled(kind, one.upper))
         for kind, one in kinds.items()

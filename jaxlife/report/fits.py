@@ -23,7 +23,7 @@ def _units(attrs: Row) -> str:
     return f"{attrs['n']:,.0f} ({counts}{'; left-truncated' * bool(attrs.get('truncated'))})"
 
 
-def _spelled(values: Mapping[str, Any] | None, sign: str) -> str:
+def spelled(values: Mapping[str, Any] | None, sign: str) -> str:
     """Parameters with their values or priors, in a line."""
     text = lambda value: value if isinstance(value, str) else repr(float(value)).removesuffix(".0")
     return ", ".join(f"{name} {sign} {text(value)}" for name, value in (values or {}).items())
@@ -35,7 +35,7 @@ def model_facts(attrs: Row) -> dict[str, Any]:
         "groups": attrs.get("by" if "family" in attrs else "groups"),
         "shared": ", ".join(attrs.get("share", ())),
         "formula": "; ".join(attrs.get("formula", ())),
-        "at": _spelled(attrs.get("at"), "="),
+        "at": spelled(attrs.get("at"), "="),
         "masked": attrs.get("masked") and f"{attrs['masked']:g}",
     }
 
@@ -49,8 +49,8 @@ def _facts(attrs: Row) -> dict[str, str]:
         PASSED_OVER: ", ".join(name for name, role in roles.items() if role == PASSED_OVER),
         "units": _units(attrs) if "failed" in attrs else None,
         **model_facts(attrs),
-        "fixed": _spelled(attrs.get("fixed"), "="),
-        "priors": _spelled(attrs.get("priors"), "~"),
+        "fixed": spelled(attrs.get("fixed"), "="),
+        "priors": spelled(attrs.get("priors"), "~"),
         "maximum": ", ".join(f"{CRITERIA[name]} {fixed(value, 3)}" for name, value in found.items()),
     }
     return {name: text for name, text in facts.items() if text}

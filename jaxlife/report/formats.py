@@ -6,6 +6,7 @@ from typing import Any
 from jaxlife.core.errors import InputError, unknown
 from jaxlife.report import csv, html, latex, markdown, terminal
 from jaxlife.report.fits import comparison_tables, fit_tables
+from jaxlife.report.plans import plan_tables
 from jaxlife.report.records import as_csv, as_json
 from jaxlife.report.studies import study_tables
 from jaxlife.report.table import Table, Tables
@@ -17,21 +18,22 @@ _COLUMNS = {
               "failed", "warning"},
     "fit": {"target", "method", "interval", "level", "value", "lower", "upper", "status"},
     "comparison": {"rank", "family", "estimates", "log_likelihood", "status"},
+    "plan": {"removed", "criterion", "duration", "status", "warning"},
 }  # fmt: skip
 
 
 def kind_of(result: Any) -> str:
-    """Whether a data frame is that of a study, a fit or a comparison."""
+    """Whether a data frame is that of a study, a fit, a comparison or a plan."""
     for kind, columns in _COLUMNS.items():
         if columns <= set(getattr(result, "columns", ())):
             return kind
     raise InputError(
-        "a report needs the data frame from jl.fit, jl.compare or jl.run_study, with its columns"
+        "a report needs the data frame from jl.fit, jl.compare, jl.plan or jl.run_study, with its columns"
     )
 
 
 def tables(result: Any, *, measures: Iterable[str] | None = None, decimals: int | None = None) -> Tables:
-    """The tables of `jl.fit`, `jl.compare` or `jl.run_study`. They print in a terminal and a notebook.
+    """The tables of `jl.fit`, `jl.compare`, `jl.plan` or `jl.run_study`, for a terminal and a notebook.
 
     A study shows bias and MSE, and coverage and length, unless `measures` names others. Each figure is
     rounded at the first significant digit of its Monte Carlo error, unless `decimals` is given.
@@ -46,7 +48,7 @@ def tables(result: Any, *, measures: Iterable[str] | None = None, decimals: int 
         return Tables(study_tables(result, measures, decimals))
     if measures is not None or decimals is not None:
         raise InputError(f"measures and decimals are for the tables of a study, and this is a {kind}")
-    return Tables(fit_tables(result) if kind == "fit" else comparison_tables(result))
+    return Tables({"fit": fit_tables, "comparison": comparison_tables, "plan": plan_tables}[kind](result))
 
 
 def render(result: Any, format: str = "table", *, width: int | None = None) -> str:

@@ -39,7 +39,7 @@ def as_json(result: Any, kind: str) -> str:
             "intervals": [without(row, _ESTIMATE_ONLY) for row in rows if row["interval"] is not None],
         }
     else:
-        lists = {"families" if kind == "comparison" else "figures": rows}
+        lists = {{"comparison": "families", "plan": "plans", "study": "figures"}[kind]: rows}
     return json.dumps(_strict({**result.attrs, **lists}), indent=2, allow_nan=False) + "\n"
 
 

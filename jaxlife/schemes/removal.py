@@ -35,6 +35,10 @@ class _Progressive(Scheme):
     def _arguments(self) -> list[Any]:
         return super()._arguments()[1:]
 
+    @property
+    def _removals(self) -> Any:
+        return self.removed
+
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return _run(key, self.removed, family, params)
 
@@ -102,8 +106,12 @@ class _FirstFailure(_Progressive):
     _name = "first_failure"
     group_size: Any
 
+    @property
+    def _removals(self) -> Any:
+        return self.group_size * (self.removed + 1.0) - 1.0
+
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
-        return _run(key, self.group_size * (self.removed + 1.0) - 1.0, family, params)
+        return _run(key, self._removals, family, params)
 
 
 def first_failure(removed: Removals, group_size: int) -> Scheme:

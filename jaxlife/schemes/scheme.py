@@ -64,6 +64,11 @@ class Scheme(Record):
         """Whether the test comes to an end even if some units never fail."""
         return False
 
+    @property
+    def _removals(self) -> Any:
+        """The units withdrawn at each failure, if the test is a plain progressive one; else None."""
+        return None
+
     def _check_end(self, family: Family) -> None:
         if family.form.endless and not self._ends:
             raise InputError(

@@ -1,6 +1,9 @@
 """Schemes that stop by a rule of failures and times. X(i) is the time of the ith failure."""
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.core.ranges import Params
@@ -34,6 +37,10 @@ def _between_ranks(key: Array, n: int, first: int, last: int, family: Family, pa
 class _Type2(Scheme):
     _name = "type2"
     r: int = static()
+
+    @property
+    def _removals(self) -> Any:
+        return np.append(np.zeros(self.r - 1), self.n - self.r)
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return _between_ranks(key, self.n, 1, self.r, family, params)

@@ -45,7 +45,9 @@ def exact(params):
 
 def test_the_table_has_every_expression():
     others = set(jl.families.NAMED) - set(jl.families.BUILT_IN)
-    assert {name.partition("(")[0] for name in TABLE} == set(jl.families.COMBINATORS) | others
+    # These keep the curves of their base, and add only to the likelihood.
+    censoring = {"censored_by", "koziol_green"}
+    assert {name.partition("(")[0] for name in TABLE} == set(jl.families.COMBINATORS) - censoring | others
 
 
 @each_model

@@ -10,6 +10,7 @@ import pytest
 import jaxlife as jl
 from jaxlife.schemes import BUILT_IN, as_scheme
 from jaxlife.schemes.lifetimes import running_sum
+from jaxlife.study.design import read_design
 
 INF = math.inf
 FAMILY, TRUTH = jl.families.weibull, {"shape": 1.5, "scale": 2.0}
@@ -93,6 +94,23 @@ def inspected_and_thinned(rng, how_many):
     return seen
 
 
+def records(rng, m, k, sign):
+    """Watch a series of lives until its kth largest, or with sign −1 its kth smallest, has taken m values."""
+    best, seen = sorted(sign * life for life in lives(rng, k)), []
+    seen.append(best[0])
+    # About one series in 5,000 is too slow, and is started again.
+    for power in range(3, 17):
+        series = sign * TRUTH["scale"] * rng.weibull(TRUTH["shape"], 2**power)
+        for life in series[series > best[0]]:
+            if life > best[0]:
+                best = sorted([life, *best[1:]])
+                seen.append(best[0])
+        if len(seen) >= m:
+            values = [sign * value for value in seen[:m]]
+            return [(x, x) for x in values] + [(x, INF) if sign > 0 else (0, x) for x in values] * (k - 1)
+    return records(rng, m, k, sign)
+
+
 # Every time is chosen so that each branch of the stopping rule is taken often.
 TESTS = {
     "complete(9)": lambda rng: act_out(rng, lambda d, t: False),
@@ -134,6 +152,8 @@ TESTS = {
         rng, lambda d, t: d == 4, until=0.625
     ),
     "first_failure(binomial(9, 4, 0.3), 2)": lambda rng: by_chance(rng, lambda d, t: d == 4, group_size=2),
+    "upper_records(3)": lambda rng: records(rng, 3, 1, 1),
+    "lower_records(4, k=2)": lambda rng: records(rng, 4, 2, -1),
     "general_progressive([2, 1, 1], 2)": first_two_missed,
     "progressive_interval(9, [0.5, 1.5, 2], removed=[2, 3])": lambda rng: inspected_and_thinned(
         rng, lambda index, working: [2, 3, working][index]
@@ -204,8 +224,73 @@ def test_a_scheme_draws_what_the_test_itself_gives(label):
     assert largest_gap(unit_ends(draw_batch(scheme), scheme.n), acted_ends(label)) < CRITICAL
 
 
+def act_out_jointly(rng, is_over, clock, withdraw):
+    """Four units of the usual kind and five that live half as long, on one test. The ends, group by group."""
+    on_test = [(life, 0) for life in lives(rng, 4)] + [(life / 2, 1) for life in lives(rng, 5)]
+    clock, seen, failures = list(clock), [], 0
+    while on_test:
+        if clock and clock[0] < min(on_test)[0]:
+            now = clock.pop(0)
+        else:
+            on_test.remove(first := min(on_test))
+            now, failures = first[0], failures + 1
+            seen.append((first[1], now, now))
+            for _ in range(withdraw(failures, now)):
+                seen.append((on_test.pop(rng.integers(len(on_test)))[1], now, INF))
+        if is_over(failures, now):
+            break
+    return [ends[1:] for ends in sorted(seen + [(group, now, INF) for _, group in on_test])]
+
+
+JOINT = {
+    "joint(type2(9, 5), [4, 5])": (lambda d, t: d == 5, [], lambda d, t: 0),
+    "joint(progressive([2, 0, 1, 2]), [4, 5])": (lambda d, t: d == 4, [], planned),
+    "joint(improved_adaptive_progressive([2, 0, 1, 2], 0.375, 0.875), [4, 5])": (
+        lambda d, t: d == 4 or t >= 0.875,
+        [0.875],
+        lambda d, t: PLAN[d - 1] if t < 0.375 else 0,
+    ),
+}
+
+
+@pytest.mark.parametrize("label", JOINT, ids=lambda label: label[:25])
+def test_a_joint_scheme_draws_what_the_test_itself_gives(label):
+    truth = {"shape": 1.5, "a.scale": 2.0, "b.scale": 1.0}
+    keys = {"family": "weibull", "by": "line", "share": "shape", "schemes": [label], "truth": truth}
+    design, rng = read_design(keys), np.random.default_rng(3)
+    trial = design.conditions[0].scheme
+    assert trial.label == label
+    drawn = jax.vmap(lambda key: design.source.draw(key, trial, truth))(
+        jax.random.split(jax.random.key(1), DRAWN)
+    )
+    acted = np.moveaxis([act_out_jointly(rng, *JOINT[label]) for _ in range(ACTED)], -1, 0)
+    each = [
+        unit_ends(jax.tree.map(np.asarray, group.sample), n) for group, n in zip(drawn, (4, 5), strict=True)
+    ]
+    assert largest_gap(each[0], acted[..., :4]) < CRITICAL
+    assert largest_gap(each[1], acted[..., 4:]) < CRITICAL
+    assert largest_gap(np.concatenate(each, -1), acted) < CRITICAL
+
+
+@pytest.mark.parametrize(
+    ("family", "more", "label"),
+    [
+        (jl.families.koziol_green(FAMILY), {"censoring.power": 3 / 7}, "random_censoring(9, proportion=0.3)"),
+        (
+            jl.families.censored_by(FAMILY, jl.families.exponential),
+            {"censoring.rate": 0.4},
+            "random_censoring(9, rate=0.4)",
+        ),
+    ],
+)
+def test_a_law_of_censoring_draws_what_the_test_itself_gives(family, more, label):
+    draw = jax.vmap(lambda key: jl.schemes.complete(N).draw(key, family, TRUTH | more))
+    batch = jax.tree.map(np.asarray, draw(jax.random.split(jax.random.key(1), DRAWN)))
+    assert largest_gap(unit_ends(batch, N), acted_ends(label)) < CRITICAL
+
+
 def test_every_scheme_is_acted_out():
-    assert {label.partition("(")[0] for label in TESTS} == set(BUILT_IN)
+    assert {label.partition("(")[0] for label in (*TESTS, *JOINT)} == set(BUILT_IN)
 
 
 def test_the_comparison_tells_near_schemes_apart():
@@ -328,6 +413,10 @@ def test_spelling():
         ("progressive_interval(9, [1, 2, 3, 4], [1, 1])", "one for each"),
         ("progressive_interval(9, [1, 2], [10])", "remove fewer"),
         ("progressive_interval(9, [1, 2], proportions=[25])", "from 0 to 1"),
+        ("joint(type2(9, 5), [4, 4])", "add up to that"),
+        ("joint(grouped(9, [1]), [4, 5])", "cannot be run on groups together"),
+        ("joint(first_failure([1, 1], 2), [4, 4])", "cannot be run on groups together"),
+        ("upper_records(0)", "m must be a whole number"),
         (25, "is not a scheme"),
     ],
 )

@@ -26,12 +26,14 @@ _ENDLESS_POSTERIOR = (
 )
 
 
-def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array) -> str | None:
+def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array, scheme: Any = None) -> str | None:
     """The warning for one cell, given its method's fit or posterior. An `ok` result may have one too."""
     if not cell.bayes:
         if status == "invalid" and _never_reached(plan.targets[cell.at[0]], result):
             return "a share of the units never fails, so this is infinite; ask for an early quantile"
-        return _classical(status, result, plan.kinds[cell.at[2]] if cell.interval else None, plan.level, key)
+        return _classical(
+            status, result, plan.kinds[cell.at[2]] if cell.interval else None, plan.level, key, scheme
+        )
     method = plan.methods[cell.at[1]]
     if status == "invalid" and method.has_intervals and plan.targets[cell.at[0]].needs_failures:
         return _ENDLESS_POSTERIOR
@@ -73,12 +75,12 @@ def verdict_advice(verdict: Verdict, method: Method, target: Target) -> str | No
     )
 
 
-def _classical(status: str, result: Any, interval: Any, level: float, key: Array) -> str | None:
+def _classical(status: str, result: Any, interval: Any, level: float, key: Array, scheme: Any) -> str | None:
     if isinstance(result, Optimum):
         if result.status == "boundary" and status == "inaccurate":
             return "the likelihood has no maximum, and this one-sided limit is rough; fix a parameter"
         if result.status == "ok" and interval is not None and interval.random and not result._at_limit:
-            return bootstrap_warning(interval, result, level, key=key) or fit_warning(result)
+            return bootstrap_warning(interval, result, level, key=key, scheme=scheme) or fit_warning(result)
         if result.status != "ok" or status == "ok" or result._at_limit:
             return fit_warning(result)
         if status == "inaccurate":

@@ -137,6 +137,11 @@ def _structures(families: Any, options: tuple[Any, Any, Any]) -> list[Structure]
     structures = [as_structure(family, *options) for family in dict.fromkeys(map(load_family, given))]
     if not structures:
         raise InputError("compare: the list of families is empty; name some, or leave it out for all")
+    if len({one.family.censoring is None for one in structures}) > 1:
+        raise InputError(
+            "compare: likelihoods with and without a law of censoring cannot be ranked together; give every "
+            "family as koziol_green(...) or censored_by(...), or none"
+        )
     if len({one.causes and frozenset(one.causes.names) for one in structures}) > 1:
         raise InputError(
             "compare: likelihoods that count the causes differently cannot be ranked together; give every "

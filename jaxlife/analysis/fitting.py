@@ -17,6 +17,7 @@ from jaxlife.files.family_modules import load_family
 from jaxlife.inference.bayes.probe.existence import probe
 from jaxlife.inference.classical.fit import Fit
 from jaxlife.inference.plan import Cell, Outcome, Plan
+from jaxlife.models.as_run import as_run
 from jaxlife.models.model import Model
 from jaxlife.models.one_sample import OneSample
 from jaxlife.models.terms import Terms, structure_of
@@ -51,6 +52,7 @@ def fit(
     share: str | Sequence[str] | None = None,
     formula: str | Sequence[str] | None = None,
     at: str | Mapping[str, Any] | None = None,
+    scheme: Any = None,
     fixed: Mapping[str, float] | None = None,
     prior: Any = None,
     methods: Any = None,
@@ -72,6 +74,9 @@ def fit(
     `formula` such as "scale ~ log(volts)" makes a parameter depend on columns. Targets of the lifetime are
     given `at` conditions such as "volts=20".
 
+    `scheme` is the test that gave the data, written as in a study's `schemes`. A bootstrap then repeats it,
+    and `upper_records` or `lower_records` makes the times records.
+
     >>> table = jl.fit("ball_bearings", "generalized_exponential", targets=["power"])
     >>> print(table[["target", "method", "value", "lower", "upper", "status"]].round(3))
       target method  value  lower   upper status
@@ -79,7 +84,7 @@ def fit(
     1  power    mle    NaN   2.47  11.299     ok
     """
     model, sample, columns = read_model(data, load_family(family), prior, fixed, (by, share, formula, at))
-    table = analyse(sample, model, methods, losses, targets, intervals, level, seed).table
+    table = analyse(sample, model, methods, losses, targets, intervals, level, seed, scheme).table
     table.attrs |= columns
     return table
 
@@ -108,22 +113,24 @@ def analyse(
     intervals: Any = None,
     level: float = 0.95,
     seed: int = 0,
+    scheme: Any = None,
 ) -> Analysis:
     """`fit`, keeping what the plots need."""
     model, sample = on_host(model), on_host(model.source.checked_data(data))
+    sample, scheme = as_run(model.source, sample, scheme)
     plan = Plan.of(model, methods, losses, targets, intervals, level, sample)
     if intervals is None and any(not method.bayes and method.has_intervals for method in plan.methods):
         plan = Plan.of(model, methods, losses, targets, ["log_wald"], level, sample)
-    plan.check(model, sample)
+    plan.check(model, sample, scheme)
     seed = whole("fit", "seed", seed, 0, MAX_SEED)
     with waiting("Fitting"):
         context, results, outcome, verdicts = _run(
-            on_host(plan), model, sample, random_key(seed) if plan.random else None
+            on_host(plan), model, sample, random_key(seed) if plan.random else None, scheme
         )
 
     def row(cell: Cell, code: int, **numbers: float) -> dict[str, Any]:
         result, verdict = results[cell.at[1]], verdicts.get(cell)
-        warning = advice(cell, NAMES[code], result, plan, context.key)
+        warning = advice(cell, NAMES[code], result, plan, context.key, scheme)
         if verdict is not None and int(verdict.status.code):
             code, warning = (
                 max(code, int(verdict.status.code)),
@@ -147,11 +154,14 @@ def analyse(
         for i, cell in enumerate(plan.intervals)
     ]
     attrs = _description(sample, model, context.mle, any(method.bayes for method in plan.methods))
+    attrs |= {} if scheme is None else {"scheme": scheme.label}
     by_label = {cell.method: results[cell.at[1]] for cell in plan.estimates}
     return Analysis(Frame(_types(rows), rows, attrs), context.mle, by_label)
 
 
-def _run(plan: Plan, model: Model, sample: Any, key: Any) -> tuple[Any, list[Any], Outcome, dict[Cell, Any]]:
+def _run(
+    plan: Plan, model: Model, sample: Any, key: Any, scheme: Any
+) -> tuple[Any, list[Any], Outcome, dict[Cell, Any]]:
     """Each method on a thread of its own, and the probe beside them, since a first fit mostly compiles."""
     with compiler_threads() as pool:
         if any(method.bayes for method in plan.methods):
@@ -159,7 +169,7 @@ def _run(plan: Plan, model: Model, sample: Any, key: Any) -> tuple[Any, list[Any
         context = plan.context(model, sample, key, "wide")
         jobs = [pool.submit(in_core()(method), context) for method in plan.methods[:0:-1]]
         results = [plan.methods[0](context), *(job.result() for job in jobs[::-1])]
-        outcome = plan.read(context, results)
+        outcome = plan.read(context, results, scheme)
     return context, results, outcome, plan.verdicts(model, sample, outcome)
 
 

@@ -28,6 +28,7 @@ from jaxlife.numerics.compiler.programs import hosted, program
 from jaxlife.numerics.elementary import log1mexp
 from jaxlife.numerics.records import Record
 from jaxlife.schemes import Scheme
+from jaxlife.schemes.records import records_behind
 from jaxlife.schemes.repeats import is_parametric, scheme_to_repeat
 
 STATISTICS = ("ks", "cvm", "ad")
@@ -69,7 +70,7 @@ def goodness_of_fit(
     if key is None:
         return _conclude(fit.status, observed, None)
     check_key(key)
-    scheme = scheme_to_repeat(fit.sample, scheme)
+    scheme = scheme_to_repeat(fit.sample, scheme, fit.model.family)
     if not is_parametric(scheme):
         return _conclude(fit.status | Status.when(True, "invalid"), observed, None)
     return _conclude(
@@ -142,7 +143,9 @@ def _log_cells(params: Params, edges: Array, *, family: Family) -> Array:
 def _distances(params: Params, sample: Sample, *, family: Family) -> Array:
     if may_be_grouped(sample):
         return _grouped(family, params, sample)
-    if sample.failures is None or sample.intervals is not None:
+    # Each record is alone at risk, so a product-limit estimate says nothing.
+    of_records = sample.has_cutoffs or (not tracing() and records_behind(sample) is not None)
+    if sample.failures is None or sample.intervals is not None or of_records:
         return xp.full(len(STATISTICS), xp.nan)
     return _timed(family, params, sample)
 

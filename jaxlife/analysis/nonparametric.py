@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.core.errors import InputError
 from jaxlife.core.sample import Sample
 from jaxlife.core.status import Status
 from jaxlife.numerics.records import Record
@@ -48,6 +49,8 @@ def nonparametric_survival(sample: Sample) -> Staircase:
     algorithm shares a left- or interval-censored failure among those times (Turnbull's method). With no such
     row its first step is the Kaplan-Meier estimate.
     """
+    if sample.has_cutoffs:
+        raise InputError("lower records have no product-limit estimate; fit a family to them")
     entry, lower, upper, count = _columns(sample)
     size, exact, seen = len(count), lower == upper, jnp.isfinite(upper)
 

@@ -35,6 +35,13 @@ def fit(
         str | None,
         Option(metavar='"A=1, B=2"', help="The covariates or the group at which targets are given."),
     ] = None,
+    scheme: Annotated[
+        Texts,
+        Option(
+            metavar="S",
+            help='The test behind the data, for a bootstrap or records; by group, repeat "LEVEL: S".',
+        ),
+    ] = None,
     fix: Fix = None,
     prior: Annotated[
         Texts, Option(metavar="NAME=PRIOR", help="By default log_uniform, or flat on a real parameter.")
@@ -72,7 +79,7 @@ def fit(
         raise InputError(f"{loaded.name} is a custom_model, whose data only Python can give; use jl.fit")
     options = by, share, formula, at
     model, sample, columns = read_model(data, loaded, priors, fixed, options, warn=warn, **reading)
-    analysis = analyse(sample, model, method, loss, target, interval, level, seed)
+    analysis = analyse(sample, model, method, loss, target, interval, level, seed, _scheme(scheme))
     result = analysis.frame
     result.attrs |= {"data": data, **columns}
     show(result, format, "method")
@@ -86,3 +93,15 @@ def fit(
 
         save(fit_figure(analysis, level), plot)
     raise exit_by_status(result)
+
+
+def _scheme(texts: Texts) -> Any:
+    """One scheme, or a table of them by their conditions."""
+    if not texts or (len(texts) == 1 and ":" not in texts[0]):
+        return texts[0] if texts else None
+    table = {where.strip(): scheme for where, _, scheme in (text.rpartition(":") for text in texts)}
+    if "" in table or len(table) < len(texts):
+        raise InputError(
+            '--scheme: give one scheme, or one for each group, as in --scheme "a: type2(20, 15)"'
+        )
+    return table

@@ -19,13 +19,15 @@ class Rows(Record):
     """Rows of one kind. Every time is positive and finite, even in a row whose count is zero.
 
     `count` is None when every row is one unit, and `entry` when no row is left-truncated (else it is 0 for
-    such a row). Only intervals have `upper`; their `time` is the lower end.
+    such a row). `cutoff` is the same for right truncation, which only lower records have. Only intervals have
+    `upper`; their `time` is the lower end.
     """
 
     time: Array
     count: Array | None = None
     entry: Array | None = None
     upper: Array | None = None
+    cutoff: Array | None = None
 
     @property
     def units(self) -> Any:
@@ -99,24 +101,26 @@ class Sample(Record):
 
     @property
     def truncated(self) -> bool:
-        """Whether any row can be left-truncated."""
-        return any(rows.entry is not None for rows in self.kinds.values())
+        """Whether any row can be truncated."""
+        return any(rows.entry is not None for rows in self.kinds.values()) or self.has_cutoffs
+
+    @property
+    def has_cutoffs(self) -> bool:
+        """Whether any row can be right-truncated."""
+        return any(rows.cutoff is not None for rows in self.kinds.values())
 
     def to_rows(self) -> dict[str, np.ndarray]:
         """The columns `lower`, `upper`, `count` and `entry` of the rows that hold units, in order of time."""
-        blocks = []
+        blocks, names = [], ["lower", "upper", "count", "entry", *["cutoff"] * self.has_cutoffs]
         for kind, rows in self.kinds.items():
             upper = {"right": np.inf, "intervals": rows.upper}.get(kind, rows.time)
-            count, entry = (
-                1.0 if rows.count is None else rows.count,
-                0.0 if rows.entry is None else rows.entry,
-            )
-            blocks.append(np.broadcast_arrays(0.0 if kind == "left" else rows.time, upper, count, entry))  # type: ignore[arg-type]
+            count = 1.0 if rows.count is None else rows.count
+            limits = [0.0 if one is None else one for one in (rows.entry, rows.cutoff)]
+            columns: list[Any] = [0.0 if kind == "left" else rows.time, upper, count, *limits]
+            blocks.append(np.broadcast_arrays(*columns[: len(names)]))
         table = np.concatenate(blocks, axis=1)
         table = table[:, table[2] > 0]
-        return dict(
-            zip(("lower", "upper", "count", "entry"), table[:, np.lexsort(table[1::-1])], strict=True)
-        )
+        return dict(zip(names, table[:, np.lexsort(table[1::-1])], strict=True))
 
     def __repr__(self) -> str:
         if is_traced(self) or any(
@@ -126,15 +130,17 @@ class Sample(Record):
         words = ("failed", "right-censored", "left-censored", "interval-censored")
         n, *units, _ = unit_counts(self).values()
         parts = [f"{count} {word}" for count, word in zip(units, words, strict=True) if count]
-        return f"Sample({n} units: {', '.join(parts)}{'; left-truncated' * self.truncated})"
+        side = "right" if self.has_cutoffs else "left"
+        return f"Sample({n} units: {', '.join(parts)}{f'; {side}-truncated' * self.truncated})"
 
 
 def unit_counts(sample: Sample) -> dict[str, Any]:
-    """The units in all and of each kind, and whether any is truncated, as the outputs name them."""
+    """The units in all and of each kind, and whether any is left-truncated, as the outputs name them."""
     names = ("failed", "right_censored", "left_censored", "interval_censored")
     units = [int(sample.kinds[kind].units) if kind in sample.kinds else 0 for kind in KINDS]
     units[1] += int(sample.unused or 0)
-    return {"n": sum(units), **dict(zip(names, units, strict=True)), "truncated": sample.truncated}
+    late = sample.truncated and not sample.has_cutoffs
+    return {"n": sum(units), **dict(zip(names, units, strict=True)), "truncated": late}
 
 
 def padded(sample: Sample, least: int = 8) -> Sample:
@@ -155,7 +161,9 @@ def padded_to(sample: Sample, sizes: Mapping[str, int]) -> Sample:
         widths = [(0, 0)] * (rows.time.ndim - 1) + [(0, size - rows.time.shape[-1])]
         repeat = lambda column: None if column is None else xp.pad(column, widths, mode="edge")
         count = xp.pad(xp.ones(rows.time.shape) if rows.count is None else rows.count, widths)
-        return Rows(xp.pad(rows.time, widths, mode="edge"), count, repeat(rows.entry), repeat(rows.upper))
+        return Rows(
+            xp.pad(rows.time, widths, mode="edge"), count, *map(repeat, (rows.entry, rows.upper, rows.cutoff))
+        )
 
     return Sample(**{kind: pad(rows, sizes[kind]) for kind, rows in sample.kinds.items()})
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from jaxlife.families.bounded import kumaraswamy, pareto
+from jaxlife.families.censoring import censored_by, koziol_green
 from jaxlife.families.clocks import inverse, step_stress, threshold, unit
 from jaxlife.families.combinators import exponentiate, exponentiate_survival, reparametrize
 from jaxlife.families.custom import from_cdf, from_log_sf
@@ -33,6 +34,7 @@ __all__ = [
     "alpha_power",
     "birnbaum_saunders",
     "burr12",
+    "censored_by",
     "chen",
     "cure",
     "exponential",
@@ -52,6 +54,7 @@ __all__ = [
     "gompertz",
     "inverse",
     "inverse_gaussian",
+    "koziol_green",
     "kumaraswamy",
     "lindley",
     "loglogistic",
@@ -83,6 +86,8 @@ _MAKERS: list[Callable[..., Family]] = [
     cure,
     mixture,
     step_stress,
+    koziol_green,
+    censored_by,
 ]
 COMBINATORS = {maker.__name__: maker for maker in _MAKERS}
 

@@ -25,6 +25,8 @@ from jaxlife.families.forms import restated_curve, restated_form
 def check_base(base: Any) -> None:
     if not isinstance(base, Family):
         raise InputError(f"{base!r} is not a family; give one such as jl.families.weibull")
+    if base.censoring is not None:
+        raise InputError(f"{base.name} includes a law of censoring, so it must be the outermost expression")
 
 
 def built(build: Callable[..., Family], parts: tuple[Family, ...], *settings: Any) -> Family:

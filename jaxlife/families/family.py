@@ -179,6 +179,8 @@ class Family(Parametric):
     # Whether its tails cost many times as much as its density.
     costly_tails: bool = False
     quirks: Quirks = field(default_factory=Quirks)
+    # The law of the censoring times, if that is estimated too.
+    censoring: Form | None = None
     # A function and the arguments that make it again. They name its compiled programs, and pickle it.
     _recipe: Any = field(default=None, init=False)
 

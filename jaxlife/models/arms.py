@@ -12,6 +12,7 @@ from jaxlife.models.structure import Structure
 from jaxlife.models.terms import Terms
 from jaxlife.models.trials import LAWS, Arm, Trial
 from jaxlife.schemes import as_scheme
+from jaxlife.schemes.joint_tests import Joint
 
 KEYS = ("by", "share", "formula", "at", "masked")
 _MOST_ARMS = 100
@@ -28,12 +29,8 @@ def planned(
     """
     tables = [_arms(structure, one) if isinstance(one, Mapping) else None for one in schemes]
     named = [conditions for table in tables for conditions, _ in table or ()]
-    if structure.columns and None in tables:
-        example = ", ".join(f"{name}=1" for name in structure.columns)
-        raise InputError(
-            "with a formula, each entry of schemes is a table from covariates to a scheme, as in "
-            f'{{"{example}" = "complete(10)", ...}}'
-        )
+    if None in tables:
+        _check_plain(structure)
     texts = [name for name in structure.columns if any(_is_text(one[name]) for one in named)]
     levels = {name: in_order((str(one[name]) for one in named), numeric=False) for name in texts}
     groups: tuple[str, ...] = ()
@@ -52,6 +49,23 @@ def planned(
         for one, table in zip(schemes, tables, strict=True)
     ]
     return Terms.of(structure, keys.get("at")), trials
+
+
+def trial_of(structure: Structure, given: Any, masked: float | None) -> Trial:
+    """The trial that one entry of `schemes` spells, for a structure whose levels are known."""
+    if isinstance(given, Mapping):
+        return _trial(structure, _arms(structure, given), masked)
+    _check_plain(structure)
+    return _trial(structure, [({}, as_scheme(given))], masked)
+
+
+def _check_plain(structure: Structure) -> None:
+    if structure.columns:
+        example = ", ".join(f"{name}=1" for name in structure.columns)
+        raise InputError(
+            "with a formula, each entry of schemes is a table from covariates to a scheme, as in "
+            f'{{"{example}" = "complete(10)", ...}}'
+        )
 
 
 def _is_text(value: Any) -> bool:
@@ -91,6 +105,8 @@ def _arms(structure: Structure, table: Mapping[str, Any]) -> list[tuple[Conditio
 def _trial(structure: Structure, table: list[tuple[Conditions, Any]], masked: float | None) -> Trial:
     by, arms, labels = structure.by, [], []
     for conditions, scheme in table:
+        if isinstance(scheme, Joint):
+            return _joint_trial(structure, conditions, scheme, masked)
         groups: Sequence[int] = range(len(structure.groups) or 1)
         if by in conditions:
             groups = [place_of(conditions[by], structure.groups, by)]
@@ -104,6 +120,17 @@ def _trial(structure: Structure, table: list[tuple[Conditions, Any]], masked: fl
         if not count or (count > 1 and not structure.columns):
             raise InputError(f'schemes: "{"; ".join(labels):.80}" must give the group {group} one scheme')
     return Trial(sum(arm.scheme.n for arm in arms), "; ".join(labels), tuple(arms), masked)
+
+
+def _joint_trial(structure: Structure, conditions: Conditions, joint: Joint, masked: float | None) -> Trial:
+    if conditions:
+        raise InputError("joint(...) is one test of all the groups; give it alone, with no table or formula")
+    if len(joint.sizes) != len(structure.groups):
+        way_out = f"give a size for each of {', '.join(structure.groups)}" if structure.by else "add by"
+        raise InputError(f"{joint.label:.60} tests {len(joint.sizes)} groups; {way_out}")
+    named = ("failures",) if structure.causes else ()
+    arms = tuple(Arm(group, named, member, ()) for group, member in enumerate(joint.members))
+    return Trial(joint.n, joint.label, arms, masked, joint)
 
 
 def _covariate(structure: Structure, name: str, given: Any) -> Any:

@@ -97,6 +97,7 @@ def merged(groups: Sequence[Group]) -> Group:
             column("count", counts_of),
             column("entry", entries_of),
             column("upper", lambda one: one.upper),
+            column("cutoff", lambda one: 0 * one.time if one.cutoff is None else one.cutoff),
         )
         if having[0].covariates:
             covariates[kind] = xp.concatenate([group.covariates[kind] for group in having], axis=1)

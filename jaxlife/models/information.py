@@ -59,8 +59,15 @@ def information_of(family: Family, sample: Sample, scheme: Scheme | None) -> Inf
     """The information of the test behind a sample, or a refusal, by its shapes and any known values."""
     if family.support.moving and sample.failures is not None:
         raise InputError(f"{family.name} has no expected information, since a parameter moves its support")
+    if family.censoring is not None:
+        raise InputError(
+            f"{family.name} has a law of censoring, so the expected information does not apply; "
+            "use information=observed"
+        )
     complete = set(sample.kinds) == {"failures"} and not sample.truncated
     grouped = may_be_grouped(sample) and (is_traced(sample) or _is_partition(sample))
+    # Other schemes that count failures withdraw units on the way.
+    grouped = grouped and not (scheme is not None and scheme._counts_failures)
     if isinstance(scheme, Grouped) or complete or grouped:
         return lambda free, params, n: _of_alike_units(
             params, as_float(n), *_edges_of(sample, scheme), family=family, free=free

@@ -53,11 +53,19 @@ class OneSample(Source):
             )
         if any(np.ndim(rows.time) > 1 for rows in data.kinds.values()):
             raise InputError("this is a batch of samples; call the method under jax.vmap")
+        self._check_kinds(data)
         if not tracing():
             for own in self.family.own:
                 own.watch()
             self._check_support(data)
         return data
+
+    def _check_kinds(self, data: Sample) -> None:
+        if self.family.censoring is not None and (data.truncated or data.left or data.intervals):
+            raise InputError(
+                f"{self.name} takes only failures and right-censored times, with no truncation; fit the "
+                "family alone, which ignores the law of censoring"
+            )
 
     def _check_support(self, sample: Sample) -> None:
         times = self.family.support.fixed
@@ -74,6 +82,7 @@ class OneSample(Source):
             )
 
     def bind(self, data: Sample) -> Likelihood:
+        self._check_kinds(data)
         return SampleLikelihood.of(self, self.family, data)
 
     def draw(self, key: Array, scheme: Scheme, params: Params) -> Sample:
@@ -121,9 +130,13 @@ class OneSample(Source):
         return self.family.form
 
     def check_spacings(self) -> None:
-        pass
+        if self.family.censoring is not None:
+            raise InputError(f"spacings cannot estimate the law of censoring in {self.name}; use mle")
 
     def spaced(self, data: Sample) -> Sample:
+        self.check_spacings()
+        if data.has_cutoffs:
+            raise InputError("spacings does not apply to lower records; use mle")
         return spaced(data)
 
     def information(self, data: Sample, scheme: Any) -> Callable[[tuple[str, ...], Params, Any], Array]:

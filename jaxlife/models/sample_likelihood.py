@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife.core.lifetime import Curve, Time, log_probability_between
+from jaxlife.core.lifetime import Curve, Form, Time, log_probability_between
 from jaxlife.core.model import Factor, Likelihood, Source
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample, counts_of, padded_to
@@ -36,6 +36,7 @@ class SampleLikelihood(Likelihood):
     family: Family = static()
     times: dict[str, Time]
     entries: dict[str, Time]
+    cutoffs: dict[str, Time]
     upper: Time | None
     # For data on the host: the rows of each kind up to the last that holds a unit.
     used: dict[str, Any] | None
@@ -48,11 +49,8 @@ class SampleLikelihood(Likelihood):
             sample,
             family,
             {kind: Time.of(rows.time) for kind, rows in kinds.items()},
-            {
-                kind: Time.of(xp.where(rows.entry > 0, rows.entry, rows.time))
-                for kind, rows in kinds.items()
-                if rows.entry is not None
-            },
+            _truncation(sample, "entry"),
+            _truncation(sample, "cutoff"),
             None if sample.intervals is None else Time.of(sample.intervals.upper),  # type: ignore[arg-type]
             None if tracing() else {kind: _used(rows) for kind, rows in kinds.items()},
         )
@@ -65,8 +63,10 @@ class SampleLikelihood(Likelihood):
             "left": form.log_cdf,
             "intervals": lambda ends, params: log_probability_between(form, *ends, params),  # type: ignore
         }
+        if (law := self.family.censoring) is not None:
+            curves = censored_curves(form, law)
         rest = [kind for kind in self.times if kind not in self._factored]
-        total: Any = sum(self._total(kind, curves[kind], params, form.log_sf) for kind in rest)
+        total: Any = sum(self._total(kind, curves[kind], params, form.log_sf, form.log_cdf) for kind in rest)
         if factor is None or not self._factored:
             return total
         weight, exposure, remainder = self.gamma_kernel(params)
@@ -142,7 +142,7 @@ class SampleLikelihood(Likelihood):
     @property
     def log_concave(self) -> tuple[str, ...]:
         # Truncation divides by a survival function, which undoes it.
-        return () if self.entries else self.family.log_concave
+        return () if self.data.truncated else self.family.log_concave
 
     @property
     def is_near_normal(self) -> bool:
@@ -197,7 +197,8 @@ class SampleLikelihood(Likelihood):
         """What the rows that factor add to ln L."""
         factor = self.family.factor
         assert factor is not None
-        exposure = sum(self._total(kind, factor.exposure, params, factor.exposure) for kind in self._factored)
+        curve = factor.exposure
+        exposure = sum(self._total(kind, curve, params, curve, curve) for kind in self._factored)
         if "failures" not in self._factored:
             return 0.0, exposure, 0.0
         weight = factor.weight(params) * self.data.kinds["failures"].units
@@ -209,21 +210,33 @@ class SampleLikelihood(Likelihood):
         if (factor := self.family.factor) is None:
             return []
         kinds = ("failures", {"sf": "right", "cdf": "left", None: None}[factor.tail])
-        return [
-            kind for kind in self.times if kind in kinds and (factor.tail == "sf" or kind not in self.entries)
+        # Truncation divides by a tail, which keeps the kernel only if it is the factor's own.
+        spoilt = [
+            *(self.entries if factor.tail != "sf" else ()),
+            *(self.cutoffs if factor.tail != "cdf" else ()),
         ]
+        return [kind for kind in self.times if kind in kinds and kind not in spoilt]
 
-    def _total(self, kind: str, curve: Curve, params: Params, at_entry: Curve | None = None) -> Array:
-        """The sum of a curve over one kind of row, less another at the rows' entry times."""
+    def _total(
+        self,
+        kind: str,
+        curve: Curve,
+        params: Params,
+        at_entry: Curve | None = None,
+        at_cutoff: Curve | None = None,
+    ) -> Array:
+        """The sum of a curve over one kind of row, less others at the rows' entries and cutoffs."""
         across = {name: value[..., None] if jnp.ndim(value) else value for name, value in params.items()}
         times = (self.times[kind], self.upper) if kind == "intervals" else self.times[kind]
-        columns = self.data.kinds[kind], times, self.entries.get(kind)
+        columns = self.data.kinds[kind], times, self.entries.get(kind), self.cutoffs.get(kind)
 
-        def total(rows: Rows, times: Any, entries: Any) -> Array:
+        def total(rows: Rows, times: Any, entries: Any, cutoffs: Any) -> Array:
             values = curve(times, across)
             # Row by row: in a total, one huge term would swallow the others before it cancelled.
             if at_entry is not None and rows.entry is not None:
                 values -= jnp.where(rows.entry > 0, at_entry(entries, across), 0.0)
+            if at_cutoff is not None and rows.cutoff is not None:
+                values -= jnp.where(rows.cutoff > 0, at_cutoff(cutoffs, across), 0.0)
             return rows.total(values)
 
         size, costly = (
@@ -242,6 +255,23 @@ class SampleLikelihood(Likelihood):
         block = jax.jit(lambda index: total(*pick(blocks, index)))
         zero = jnp.zeros(block.eval_shape(count := -(-self.used[kind] // rows)).shape)
         return lax.fori_loop(0, count, lambda index, earlier: earlier + block(index), zero)
+
+
+def censored_curves(life: Form, censoring: Form) -> dict[str, Curve]:
+    """What a row of each kind adds when the law of censoring is estimated too."""
+    return {
+        "failures": lambda t, params: life.log_pdf(t, params) + censoring.log_sf(t, params),
+        "right": lambda t, params: life.log_sf(t, params) + censoring.log_pdf(t, params),
+    }
+
+
+def _truncation(sample: Sample, side: str) -> dict[str, Time]:
+    """By kind, the rows' `entry` or `cutoff`. A row that has none gets its own time, which is safe."""
+    return {
+        kind: Time.of(xp.where(limit > 0, limit, rows.time))
+        for kind, rows in sample.kinds.items()
+        if (limit := getattr(rows, side)) is not None
+    }
 
 
 def _used(rows: Rows) -> Any:

@@ -18,7 +18,7 @@ from jaxlife.models.formulas import value_of
 from jaxlife.models.groups import Group
 from jaxlife.models.irregular import explain, unobserved
 from jaxlife.models.one_sample import OneSample
-from jaxlife.models.sample_likelihood import MAX_ENTRY_HAZARD, SampleLikelihood
+from jaxlife.models.sample_likelihood import MAX_ENTRY_HAZARD, SampleLikelihood, censored_curves
 from jaxlife.models.structure import Structure
 from jaxlife.models.term_starts import LOCATIONS, guess, regressed
 from jaxlife.numerics.arrays import as_float, tracing, xp
@@ -88,11 +88,15 @@ class TermLikelihood(Likelihood):
         part, rows = self.parts[index], self.data[index].sample.kinds[kind]
         if kind == "intervals":
             values = log_probability_between(form, part.times[kind], part.upper, params)  # type: ignore[arg-type]
+        elif (law := self.structure.family.censoring) is not None:
+            values = censored_curves(form, law)[kind](part.times[kind], params)
         else:
             curve = curve or {"failures": form.log_pdf, "right": form.log_sf, "left": form.log_cdf}[kind]
             values = curve(part.times[kind], params)
         if rows.entry is not None:
             values -= jnp.where(rows.entry > 0, form.log_sf(part.entries[kind], params), 0.0)
+        if rows.cutoff is not None:
+            values -= jnp.where(rows.cutoff > 0, form.log_cdf(part.cutoffs[kind], params), 0.0)
         return values if rows.count is None else _counted(rows.count, values)
 
     def _rows_of_cause(self, index: int, cause: int, kind: str, params: Params) -> Array:
@@ -258,7 +262,7 @@ class TermLikelihood(Likelihood):
         concave = (
             None not in locations and not tied and not joint and set(structure.designs) <= set(locations)
         )
-        return self.size <= _MOST_SURVEYED and (not concave or any(part.entries for part in self.parts))
+        return self.size <= _MOST_SURVEYED and (not concave or any(one.sample.truncated for one in self.data))
 
     def runs_off(self) -> tuple[Any, Any]:
         found = [lacking for lacking, _ in unobserved(self.structure, self.data)]

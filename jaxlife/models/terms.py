@@ -11,6 +11,7 @@ from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.lifetime import Form
 from jaxlife.core.model import Likelihood, Padding, Source
 from jaxlife.core.ranges import Params, Range
+from jaxlife.families.building import check_base
 from jaxlife.families.family import Family
 from jaxlife.families.forms import restated_form
 from jaxlife.models import trials
@@ -97,7 +98,7 @@ class Terms(Source):
         return trials.shape(self.structure, scheme)
 
     def repeat(self, data: Data, scheme: Any) -> Any:
-        return trials.trial_behind(data, self.structure.family.form.endless) if scheme is None else scheme
+        return trials.trial_behind(data, self.structure.family) if scheme is None else scheme
 
     def units(self, data: Data) -> Any:
         return sum(group.sample.n for group in data)
@@ -154,6 +155,7 @@ class Terms(Source):
 
     def check_spacings(self) -> None:
         self._only_groups("spacings", "use mle")
+        self._one.check_spacings()
 
     def spaced(self, data: Data) -> Data:
         self.check_spacings()
@@ -192,6 +194,7 @@ def competing(*unnamed: Any, **causes: Any) -> Source:
     for name, family in causes.items():
         if not isinstance(family, Family):
             raise InputError(f"competing: {name} must be a family, not {family!r:.60}")
+        check_base(family)
     return Terms(Structure(Causes(tuple(causes), tuple(causes.values()))))
 
 

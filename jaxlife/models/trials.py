@@ -15,12 +15,15 @@ from jaxlife.core.lifetime import Time
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Sample, counts_of
 from jaxlife.core.spelling import number
+from jaxlife.families.family import Family
 from jaxlife.models.groups import Group, merged
 from jaxlife.models.structure import Structure
 from jaxlife.numerics.arrays import as_float, is_traced, tracing
 from jaxlife.numerics.compiler.programs import program, remembered
 from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import Record, static
+from jaxlife.schemes import complete
+from jaxlife.schemes.joint_tests import Joint
 from jaxlife.schemes.repeats import check_repeatable, design_of, is_parametric, unit_by_unit
 from jaxlife.schemes.scheme import Scheme
 
@@ -77,11 +80,15 @@ class Arm(Record):
 
 
 class Trial(Scheme):
-    """The arms of a test. A failure's cause is hidden with the probability `masked`, unless that is None."""
+    """The arms of a test. A failure's cause is hidden with the probability `masked`, unless that is None.
+
+    If the groups are tested together, `joint` is that test, and it draws the arms.
+    """
 
     text: str = static()
     arms: tuple[Arm, ...]
     masked: Any
+    joint: Joint | None = None
 
     @property
     def label(self) -> str:
@@ -117,10 +124,26 @@ def schemes_of(trial: Trial) -> list[Scheme]:
 
 @program("the draw of a sample")
 def _draw(key: Array, trial: Trial, params: Params, *, structure: Structure) -> tuple[Group, ...]:
+    if trial.joint is not None:
+        return _together(structure, key, trial, trial.joint, params)
     groups: list[list[Group]] = [[] for _ in structure.groups or [None]]
     for place, arm in enumerate(trial.arms):
         groups[arm.group].append(_arm(structure, jax.random.fold_in(key, place), arm, trial.masked, params))
     return tuple(map(merged, groups))
+
+
+def _together(
+    structure: Structure, key: Array, trial: Trial, joint: Joint, params: Params
+) -> tuple[Group, ...]:
+    each, groups = [structure.family_params(arm.group, params, {}) for arm in trial.arms], []
+    samples = joint.draw_groups(jax.random.fold_in(key, 0), structure.family, each)
+    for arm, sample, own in zip(trial.arms, samples, each, strict=True):
+        stream = jax.random.fold_in(key, 1 + arm.group)
+        causes = {
+            kind: _causes(structure, stream, arm, sample, kind, trial.masked, own) for kind in arm.named
+        }
+        groups.append(Group(sample, {}, causes, trial.masked is not None))
+    return tuple(groups)
 
 
 def _arm(structure: Structure, key: Array, arm: Arm, masked: Any, params: Params) -> Group:
@@ -139,6 +162,8 @@ def _arm(structure: Structure, key: Array, arm: Arm, masked: Any, params: Params
     own = structure.family_params(arm.group, params, dict(zip(structure.columns, values, strict=True)))
     each = any(map(jnp.ndim, values))
     sample = (arm.scheme._draw_each if each else arm.scheme._draw)(stream(0), family, own)
+    if structure.causes and sample.has_cutoffs:
+        raise InputError("lower records do not apply to competing causes; fit one family")
     covariates = {
         kind: jnp.stack([jnp.broadcast_to(one, rows.time.shape) for one in values])
         for kind, rows in (sample.kinds.items() if values else ())
@@ -174,22 +199,26 @@ def _causes(
     return jnp.stack([count * ((u > low) & (u <= high)) for low, high in itertools.pairwise(ends)])
 
 
-def trial_behind(data: tuple[Group, ...], endless: bool) -> Trial:
+def trial_behind(data: tuple[Group, ...], family: Family) -> Trial:
     """The test that a bootstrap runs again: each level's own scheme, or else each unit's own censoring."""
     if is_traced(data):
         raise InputError("under jit or vmap a bootstrap cannot read the design from the rows; use a study")
     n = check_repeatable(sum(group.sample.n for group in data))
     named = tuple(sorted({kind for group in data for kind in group.causes}))
     timed = any(group.sample.failures is not None for group in data)
-    failed = sum(
-        group.sample.kinds[kind].units for group in data for kind in named if kind in group.sample.kinds
-    )
+    arms = [arm for index, group in enumerate(data) for arm in _arms(index, group, named, timed, family)]
+    return Trial(n, "the test behind the data", tuple(arms), share_masked(data))
+
+
+def share_masked(data: tuple[Group, ...]) -> float | None:
+    """The share of the failures whose cause is hidden, or None if none is."""
+    named = {kind for group in data for kind in group.causes}
+    failed = sum(rows.units for group in data for kind, rows in group.sample.kinds.items() if kind in named)
     known = sum(counts.sum() for group in data for counts in group.causes.values())
-    arms = [arm for index, group in enumerate(data) for arm in _arms(index, group, named, timed, endless)]
-    return Trial(n, "the test behind the data", tuple(arms), 1 - known / failed if known < failed else None)
+    return 1 - known / failed if known < failed else None
 
 
-def _arms(index: int, group: Group, named: tuple[str, ...], timed: bool, endless: bool) -> list[Arm]:
+def _arms(index: int, group: Group, named: tuple[str, ...], timed: bool, family: Family) -> list[Arm]:
     counts = np.asarray(group.counts)
     columns = np.asarray(group.joined(group.covariates)) if group.covariates else np.zeros((0, len(counts)))
     levels, which = np.unique(columns, axis=1, return_inverse=True) if len(columns) else (columns, 0 * counts)
@@ -207,6 +236,8 @@ def _arms(index: int, group: Group, named: tuple[str, ...], timed: bool, endless
                 np.repeat(part.joined(part.covariates), units, 1) if len(columns) else ()
             )
         else:
-            scheme = design_of(part.sample, endless)
+            scheme = design_of(part.sample, family.form.endless)
+        if family.censoring is not None:
+            scheme = complete(scheme.n)
         arms.append(Arm(index, named, scheme, covariates, None if is_parametric(scheme) else part))
     return arms

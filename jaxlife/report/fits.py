@@ -48,6 +48,7 @@ def _facts(attrs: Row) -> dict[str, str]:
         "columns": ", ".join(f"{name} as {role}" for name, role in roles.items() if role != PASSED_OVER),
         PASSED_OVER: ", ".join(name for name, role in roles.items() if role == PASSED_OVER),
         "units": _units(attrs) if "failed" in attrs else None,
+        "scheme": attrs.get("scheme"),
         **model_facts(attrs),
         "fixed": spelled(attrs.get("fixed"), "="),
         "priors": spelled(attrs.get("priors"), "~"),

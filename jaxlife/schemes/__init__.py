@@ -6,8 +6,10 @@ from jaxlife.core.errors import InputError
 from jaxlife.core.spelling import parse
 from jaxlife.schemes.inspection import Grouped as Grouped
 from jaxlife.schemes.inspection import grouped, progressive_interval
+from jaxlife.schemes.joint_tests import joint
 from jaxlife.schemes.life_tests import life_test
 from jaxlife.schemes.own import custom
+from jaxlife.schemes.records import lower_records, upper_records
 from jaxlife.schemes.removal import (
     adaptive_progressive,
     first_failure,
@@ -39,8 +41,10 @@ __all__ = [
     "hybrid1",
     "hybrid2",
     "improved_adaptive_progressive",
+    "joint",
     "later",
     "life_test",
+    "lower_records",
     "progressive",
     "progressive_hybrid",
     "progressive_interval",
@@ -48,6 +52,7 @@ __all__ = [
     "type1",
     "type2",
     "unified_hybrid",
+    "upper_records",
 ]
 
 _MAKERS: list[Callable[..., Scheme]] = [
@@ -69,6 +74,9 @@ _MAKERS: list[Callable[..., Scheme]] = [
     general_progressive,
     progressive_interval,
     life_test,
+    joint,
+    upper_records,
+    lower_records,
 ]
 BUILT_IN = {maker.__name__: maker for maker in _MAKERS}
 # What may stand among a scheme's arguments.

@@ -61,6 +61,9 @@ class LifeTest(Scheme):
     def _ends(self) -> bool:
         return self.stop.is_timed
 
+    def _as_life_test(self) -> "LifeTest | None":
+        return None if isinstance(self.removed, Binomial) and self.removed.group_size > 1 else self
+
     def removals(self, key: Array) -> Array:
         """What is withdrawn at each failure, if the test goes on after it. The plan's last entry is not."""
         plan = self.removed

@@ -39,6 +39,9 @@ class _Progressive(Scheme):
     def _removals(self) -> Any:
         return self.removed
 
+    def _as_life_test(self) -> LifeTest | None:
+        return LifeTest.of(self._name, (self.removed,), self.n, self.removed, failure(len(self.removed)))
+
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return _run(key, self.removed, family, params)
 
@@ -109,6 +112,9 @@ class _FirstFailure(_Progressive):
     @property
     def _removals(self) -> Any:
         return self.group_size * (self.removed + 1.0) - 1.0
+
+    def _as_life_test(self) -> None:
+        return None
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return _run(key, self._removals, family, params)

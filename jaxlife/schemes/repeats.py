@@ -17,15 +17,16 @@ from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
 from jaxlife.schemes import Scheme
 from jaxlife.schemes.lifetimes import lifetimes, times_at
+from jaxlife.schemes.records import records_behind
 from jaxlife.schemes.scheme import MAX_UNITS
 
 
 def design_of(sample: Sample, endless: bool = False) -> Scheme:
     """The simplest scheme that could have given the rows.
 
-    That is complete, (doubly) type II, progressive type II, type I, censoring on one side at times of the
-    units' own, grouped, or one inspection to each unit. Failing those, units are drawn with replacement.
-    If lifetimes may be `endless`, no scheme that waits for a failure will do.
+    That is records, complete, (doubly) type II, progressive type II, type I, censoring on one side at times
+    of the units' own, grouped, or one inspection to each unit. Failing those, units are drawn with
+    replacement. If lifetimes may be `endless`, no scheme that waits for a failure will do.
     """
     if is_traced(sample):
         if set(sample.kinds) == {"failures"} and sample.failures.count is None and not sample.truncated:  # type: ignore[union-attr]
@@ -33,6 +34,8 @@ def design_of(sample: Sample, endless: bool = False) -> Scheme:
         raise InputError(
             "under jit or vmap a bootstrap cannot read the design from the rows; give it scheme="
         )
+    if (records := records_behind(sample)) is not None:
+        return records
     rows = sample.to_rows()
     n = check_repeatable(rows["count"].sum())
     # A unit to each row, in an order that depends on the data alone.
@@ -96,6 +99,8 @@ def _right_censored(times: np.ndarray, censored: np.ndarray) -> Scheme | None:
 
 def scheme_to_repeat(sample: Sample, scheme: Scheme | None, family: Family | None = None) -> Scheme:
     """The scheme given for a sample, or else the one that its rows show."""
+    if scheme is None and family is not None and family.censoring is not None and not is_traced(sample.n):
+        return schemes.complete(check_repeatable(sample.n))
     if scheme is None:
         return design_of(sample, family is not None and family.form.endless)
     # A user's own scheme may lose units, as under truncation.

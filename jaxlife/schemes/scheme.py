@@ -70,12 +70,24 @@ class Scheme(Record):
         return None
 
     def _check_end(self, family: Family) -> None:
+        if family.censoring is not None:
+            raise InputError(
+                f"{family.name} draws its own censoring times; use complete(n), not {self.label:.60}"
+            )
         if family.form.endless and not self._ends:
             raise InputError(
                 f"{self.label:.60} may never end under {family.name}, where some units never fail; "
                 "use a scheme with a last time, such as type1, hybrid1, progressive_hybrid, grouped, "
                 "a life_test with stop=earlier(RULE, time), or random_censoring with a rate or a limit"
             )
+
+    def _observed(self, sample: Sample) -> Sample:
+        """What data from this test mean, where their rows alone do not say."""
+        return sample
+
+    def _as_life_test(self) -> Any:
+        """The same test as a `LifeTest` that withdraws single units, if it is one."""
+        return None
 
     def _arguments(self) -> list[Any]:
         return [getattr(self, field.name) for field in dataclasses.fields(self)]

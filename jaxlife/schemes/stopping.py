@@ -42,6 +42,9 @@ class _Type2(Scheme):
     def _removals(self) -> Any:
         return np.append(np.zeros(self.r - 1), self.n - self.r)
 
+    def _as_life_test(self) -> LifeTest:
+        return LifeTest.of(self._name, (self.n, self.r), self.n, None, failure(self.r))
+
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return _between_ranks(key, self.n, 1, self.r, family, params)
 

@@ -11,7 +11,7 @@ from jaxlife.core.sample import Rows, Sample
 from jaxlife.core.spelling import number, spell
 from jaxlife.families.family import Family
 from jaxlife.numerics.arrays import as_float
-from jaxlife.numerics.elementary import log
+from jaxlife.numerics.elementary import log, log1p
 from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.records import static
 from jaxlife.schemes.life_tests import stopped
@@ -23,8 +23,16 @@ from jaxlife.schemes.stopping import each_stopped
 class Complete(Scheme):
     _name = "complete"
 
+    def _check_end(self, family: Family) -> None:
+        if family.censoring is None:
+            super()._check_end(family)
+
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
-        return Sample(failures=Rows(lifetimes(uniforms(key, self.n), family, params)))
+        if family.censoring is None:
+            return Sample(failures=Rows(lifetimes(uniforms(key, self.n), family, params)))
+        u, v = uniforms(key, 2 * self.n).reshape(2, self.n)
+        censor = representable(family.censoring.quantile(log1p(-v), log(v), params))
+        return each_stopped(lifetimes(u, family, params), censor)
 
     _draw_each = _draw
 

@@ -30,6 +30,9 @@ class _Pool(Scheme):
     chosen: Any
     rows: tuple[tuple[str, int], ...] = static()
 
+    def _check_end(self, family: Family) -> None:
+        """Each member checks itself."""
+
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         draw = lambda member: padded_to(member.draw(key, family, params), dict(self.rows))
         return lax.switch(self.chosen, [partial(draw, member) for member in self.members])
@@ -44,7 +47,10 @@ def pooled(design: Design) -> Design:
     alike: dict[Hashable, dict[Hashable, list[Condition]]] = {}
     for condition in design.conditions:
         if not condition.enumerated and condition.shape.size <= _MAX_ROWS:
-            kinds = tuple((kind, rows.entry is None) for kind, rows in condition.shape.kinds.items())
+            kinds = tuple(
+                (kind, rows.entry is None, rows.cutoff is None)
+                for kind, rows in condition.shape.kinds.items()
+            )
             alike.setdefault(kinds, {}).setdefault(signature(condition.inputs.scheme), []).append(condition)
     conditions = list(design.conditions)
     for by_scheme in alike.values():

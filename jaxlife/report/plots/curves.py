@@ -19,6 +19,7 @@ from jaxlife.families.family import Family
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.classical.fit import Fit
 from jaxlife.numerics.compiler.programs import program
+from jaxlife.schemes.records import records_behind
 from jaxlife.targets import Target
 
 _CURVES = ("survival", "density", "hazard")
@@ -51,6 +52,8 @@ class Observed:
             raise InputError(
                 "this plot needs lifetimes, and a custom_model has none; plot a profile or a posterior"
             )
+        if records_behind(sample) is not None:
+            raise InputError("records have no empirical curve to draw; plot a profile or a posterior")
         rows, steps = sample.to_rows(), nonparametric_survival(sample)
         below = np.asarray(steps.survival)
         above = np.append(1.0, below[:-1])

@@ -5,7 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import jax
+
 from jaxlife.analysis.fitting import Analysis, analyse, read_model
+from jaxlife.core.sample import Sample
 from jaxlife.core.status import Status
 from jaxlife.files.family_modules import load_family
 from jaxlife.inference.bayes.posterior import Posterior
@@ -15,6 +18,7 @@ from jaxlife.models.terms import Terms
 from jaxlife.report.plots import fitted, studies, style, terms, uncertainty
 from jaxlife.report.plots.studies import scheme_name, sizes
 from jaxlife.report.studies import truth_columns
+from jaxlife.schemes.records import records_behind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,12 +60,19 @@ def fit_figure(analysis: Analysis, level: float, targets: bool = True) -> "Figur
     curves: Panel = [fitted.survival, fitted.density, fitted.hazard]
     curves += [fitted.probability] * bool(fits)
     panels: list[Panel] = [[partial(plot, first, level=level)] for plot in curves]
-    if isinstance(analysis.mle.model.source, Terms):
+    samples = jax.tree.leaves(analysis.mle.sample, is_leaf=lambda one: isinstance(one, Sample))
+    if any(isinstance(one, Sample) and records_behind(one) is not None for one in samples):
+        # Records have no empirical curve to hold the fit against.
+        panels = []
+    elif isinstance(analysis.mle.model.source, Terms):
         panels = [[plot] for plot in terms.panels(analysis.mle, level)]
     for target in table["target"].unique() if targets else ():
         panels += [[partial(uncertainty.profile, fit, target, level=level)] for fit in fits[:1]]
         panels += [[partial(uncertainty.posterior, one, target) for one in whole]] * bool(whole)
         panels += [[partial(uncertainty.trace, one, target)] for one in drawn]
+    panels = panels or [
+        [partial(uncertainty.profile, analysis.mle, name, level=level)] for name in analysis.mle.model.free
+    ]
     return _figure(panels, 2 if len(panels) in (4, 8) else 3)
 
 

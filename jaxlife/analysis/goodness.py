@@ -70,7 +70,7 @@ def goodness_of_fit(
     if key is None:
         return _conclude(fit.status, observed, None)
     check_key(key)
-    scheme = scheme_to_repeat(fit.sample, scheme, fit.model.family)
+    scheme = scheme_to_repeat(fit.sample, scheme, fit.model.family)  # type: ignore[attr-defined]
     if not is_parametric(scheme):
         return _conclude(fit.status | Status.when(True, "invalid"), observed, None)
     return _conclude(

@@ -210,7 +210,7 @@ def trial_behind(data: tuple[Group, ...], family: Family) -> Trial:
     return Trial(n, "the test behind the data", tuple(arms), share_masked(data))
 
 
-def share_masked(data: tuple[Group, ...]) -> float | None:
+def share_masked(data: tuple[Group, ...]) -> Any:
     """The share of the failures whose cause is hidden, or None if none is."""
     named = {kind for group in data for kind in group.causes}
     failed = sum(rows.units for group in data for kind, rows in group.sample.kinds.items() if kind in named)

@@ -56,6 +56,7 @@ _HOMES = {
     "conjugate": "inference.bayes.conjugate",
     "custom_model": "models.custom",
     "distances": "analysis.goodness",
+    "e_bayes": "inference.bayes.e_bayes",
     "existence": "inference.bayes.probe.existence",
     "expected_information": "models.model",
     "fit": "analysis.fitting",

@@ -20,6 +20,7 @@ from jaxlife.core.status import Status as Status
 from jaxlife.families.family import Family as Family
 from jaxlife.files.data import read as read
 from jaxlife.inference.bayes.conjugate import conjugate as conjugate
+from jaxlife.inference.bayes.e_bayes import e_bayes as e_bayes
 from jaxlife.inference.bayes.lindley import lindley as lindley
 from jaxlife.inference.bayes.posterior import Posterior as Posterior
 from jaxlife.inference.bayes.probe.existence import existence as existence

@@ -66,7 +66,9 @@ def by_brute_force(kind):
 
 def test_the_tables_here_are_complete():
     assert {name.partition("(")[0] for name in LOSSES} == set(losses.BUILT_IN)
-    assert {name.partition("(")[0] for name in TOLERANCES} | {"mle", "spacings"} == set(methods.BUILT_IN)
+    assert {name.partition("(")[0] for name in TOLERANCES} | {"mle", "spacings", "e_bayes"} == set(
+        methods.BUILT_IN
+    )
 
 
 @pytest.mark.parametrize("method", TOLERANCES)

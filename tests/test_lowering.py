@@ -24,7 +24,8 @@ def foreign_calls(function):
 
 @pytest.mark.parametrize("method", methods.BUILT_IN)
 def test_lowers_for_cuda(method):
-    model = jl.Model(FAMILY, fixed={"rate": 0.5} if method == "conjugate" else {})
+    prior = {"power": "gamma(2, uniform(0, 4))"} if method == "e_bayes" else {}
+    model = jl.Model(FAMILY, prior, {"rate": 0.5} if method == "conjugate" else {})
     plan, scheme = (
         Plan.of(model, [method], targets=["power"], intervals=INTERVALS.get(method)),
         jl.schemes.complete(20),

@@ -18,6 +18,7 @@ PRIORS = {
     "gamma(shape=2, scale=3)": stats.gamma(2, scale=3).logpdf,
     "inverse_gamma(2, 3)": stats.invgamma(2, scale=3).logpdf,
     "uniform(1, 3)": stats.uniform(1, 2).logpdf,
+    "beta(0.5, 3, 1, 3)": stats.beta(0.5, 3, 1, 2).logpdf,
     "normal(1, 2)": stats.norm(1, 2).logpdf,
     "log_uniform": lambda x: -np.log(x),
     "flat": np.zeros_like,

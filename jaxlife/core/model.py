@@ -287,12 +287,17 @@ def without_prior(model: BaseModel) -> Any:
     return model.replace(prior={}, joint_prior=None)
 
 
-def log_prior_kernel(model: BaseModel, params: Params) -> Array:
-    """The log prior density up to a constant, with no regard to the support. It is −inf out of order."""
+def log_prior_kernel(model: BaseModel, params: Params, places: Params | None = None) -> Array:
+    """The log prior density up to a constant, with no regard to the support. It is −inf out of order.
+
+    `places` has each parameter's range and its coordinate there, for a prior that is singular at an end.
+    """
     if model.joint_prior is not None:
         value: Any = model.joint_prior(params)
     else:
-        value = sum(prior.log_kernel(params[name]) for name, prior in model.prior.items())
+        value = sum(
+            prior.log_kernel(params[name], (places or {}).get(name)) for name, prior in model.prior.items()
+        )
     if not model.source.has_order:
         return value
     return xp.where(alike(model.source.ordered(params), params, model.source.parameters), value, -np.inf)

@@ -106,6 +106,13 @@ class Range(Record):
             return xp.zeros_like(x) if self.linear else x
         return log(self.high - self.floor) - softplus(x) - softplus(-x) if self.is_bounded else -x
 
+    def log_gaps(self, x: Array) -> tuple[Array | None, Array | None]:
+        """ln(value − floor) and ln(ceiling − value), which keep their digits; None for an infinite end."""
+        if not self.is_bounded:
+            return (None, -x) if self.high is not None else (None if self.linear else x, None)
+        upper = log(self.high - self.floor) - softplus(x)
+        return upper + x, upper
+
     def straightened(self, value: Any) -> Array:
         """The x of a value: NaN outside the range."""
         if self.high is None:

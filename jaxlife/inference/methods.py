@@ -15,6 +15,7 @@ from jaxlife.core.pointwise import Own, one_number
 from jaxlife.core.spelling import number, parse, tracing_own
 from jaxlife.core.status import Estimate, Status
 from jaxlife.inference.bayes import conjugate as closed_form
+from jaxlife.inference.bayes import e_bayes as averaging
 from jaxlife.inference.bayes.lindley import expand_about
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.quadrature import trapezoid
@@ -109,6 +110,10 @@ def _conjugate(c: Context) -> Any:
     return closed_form.update(c.model, c.sample, c.mle, thorough=c.search != "quick")
 
 
+def _e_bayes(c: Context, tolerance: float) -> Any:
+    return averaging.prepare(c.model, c.sample, tolerance, c.mle, thorough=c.search != "quick")
+
+
 def _gibbs(c: Context, **sizes: int) -> Any:
     return run_gibbs(c.model, c.sample, c.key, fit=c.mle, **sizes)
 
@@ -174,6 +179,23 @@ def conjugate() -> Method:
     return Method("conjugate", _conjugate, exact=True, check=closed_form.check)
 
 
+def e_bayes(tolerance: float = 1e-5) -> Method:
+    """The exact Bayes estimate under the loss, averaged over the hyperpriors."""
+    tolerance = number("e_bayes", "tolerance", tolerance, "between 0 and 1")
+    missed = (
+        "the average over the hyperpriors missed its tolerance, and may be infinite; narrow them, or keep "
+        "them away from 0"
+    )
+    return Method(
+        "e_bayes",
+        _e_bayes,
+        (("tolerance", tolerance),),
+        exact=True,
+        check=averaging.check,
+        advice=(("inaccurate", missed),),
+    )
+
+
 def _sampling(name: str, run: Callable[..., Any], **sizes: int | None) -> Method:
     given = check_lengths(name, **{key: size for key, size in sizes.items() if size is not None})
     return Method(name, run, tuple(given.items()), random=True)
@@ -191,7 +213,7 @@ def nuts(chains: int | None = None, draws: int | None = None, warmup: int | None
 
 BUILT_IN: dict[str, Callable[..., Method]] = {
     maker.__name__: maker
-    for maker in (mle, spacings, lindley, tierney_kadane, quadrature, conjugate, gibbs, nuts)
+    for maker in (mle, spacings, lindley, tierney_kadane, quadrature, conjugate, e_bayes, gibbs, nuts)
 }
 
 

@@ -1,24 +1,28 @@
 """Priors on one parameter.
 
-Any NumPyro distribution, or a function that gives the log density at one value, serves as well.
+Any NumPyro distribution, or a function that gives the log density at one value, serves as well. A
+hyperparameter may itself be a prior, as in `gamma(shape=2, rate=uniform(1, 30))`.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.pointwise import Pointwise
-from jaxlife.core.spelling import number, parse, spell
-from jaxlife.numerics.arrays import is_traced
+from jaxlife.core.ranges import POSITIVE, REAL, Range
+from jaxlife.core.spelling import number, parse
+from jaxlife.numerics.arrays import is_traced, xp
 from jaxlife.numerics.elementary import log
-from jaxlife.numerics.records import Record, static
+from jaxlife.priors.hierarchy import Unchecked, takes_hyperpriors
+from jaxlife.priors.prior import Place, Prior, log_distance
 from jaxlife.priors.supports import ends
 
 __all__ = [
+    "beta",
     "exponential",
     "flat",
     "gamma",
@@ -35,47 +39,26 @@ __all__ = [
 ]
 
 
-class Prior(Record):
-    """The log density exponent·ln x − rate·x − scale/x + other(x, *arguments), up to a constant.
+Hyperparameter = float | Prior
 
-    A term that is None is absent, so a method can see whether the prior is conjugate. The support runs from
-    `low` to `high`, where None leaves an end open. `proper` is False too where it is not known.
-    """
 
-    name: str = static()
-    arguments: tuple[Any, ...] = ()
-    exponent: Any = None
-    rate: Any = None
-    scale: Any = None
-    other: Callable[..., Array] | None = static(default=None)
-    low: Any = None
-    high: Any = None
-    proper: Any = True
+def _number(owner: str, name: str, value: Any, must_be: str = "finite") -> Any:
+    return value.values if isinstance(value, Unchecked) else number(owner, name, value, must_be)
 
-    def log_kernel(self, x: Array) -> Array:
-        """The log density up to a constant, with no regard to the support."""
-        total = jnp.zeros_like(x) if self.other is None else self.other(x, *self.arguments)
-        if self.exponent is not None:
-            total += self.exponent * log(x)
-        if self.rate is not None:
-            total -= self.rate * x
-        return total if self.scale is None else total - self.scale / x
 
-    @property
-    def positive(self) -> bool:
-        """Whether the prior lives on the positive numbers, whatever `low` says."""
-        return self.exponent is not None
+def _hyperprior(value: Any) -> Prior | None:
+    return as_prior(value) if isinstance(value, Prior) or hasattr(value, "log_prob") else None
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is the three named terms alone, over the parameter's whole range."""
-        return self.other is None and self.low is None and self.high is None
 
-    def __repr__(self) -> str:
-        if self.other is _numpyro_density:
-            return type(self.arguments[0]).__name__
-        name, bare, _ = self.name.partition(" kernel")
-        return f"kernel({spell(name, *self.arguments)})" if bare else spell(name, *self.arguments)
+def _log_gamma(x: Any) -> Any:
+    from scipy.special import gammaln  # slow to import
+
+    return gammaln(x)
+
+
+# It takes the log of the factor that makes the kernel a density, as a function of the arguments h and their
+# logarithms, and the range of each argument that may be a prior.
+_hierarchical = partial(takes_hyperpriors, _hyperprior)
 
 
 def log_uniform() -> Prior:
@@ -96,39 +79,52 @@ def flat() -> Prior:
     return Prior("flat", proper=False)
 
 
-def gamma(shape: float, rate: float | None = None, *, scale: float | None = None) -> Prior:
+@_hierarchical(
+    lambda h, ln: h.shape * (ln.rate if hasattr(ln, "rate") else -ln.scale) - _log_gamma(h.shape),
+    shape=POSITIVE,
+    rate=POSITIVE,
+    scale=POSITIVE,
+)
+def gamma(
+    shape: Hyperparameter, rate: Hyperparameter | None = None, *, scale: Hyperparameter | None = None
+) -> Prior:
     """p(x) ∝ x^(shape − 1)·exp(−rate·x). Give `rate` or `scale` = 1/rate. A zero shape or rate is improper.
 
     >>> jl.priors.gamma(shape=2, scale=0.5)
     gamma(2, 2)
+    >>> jl.priors.gamma(shape=2, rate=jl.priors.uniform(1, 30))
+    gamma(shape=2, rate=uniform(1, 30))
     """
     if (rate is None) == (scale is None):
         raise InputError("gamma: give either rate= or scale=, as in gamma(shape=2, rate=0.5)")
-    shape = number("gamma", "shape", shape, "zero or more")
-    if scale is not None:
-        rate = 1.0 / number("gamma", "scale", scale, "positive")
-    rate = number("gamma", "rate", rate, "zero or more")
+    shape = _number("gamma", "shape", shape, "zero or more")
+    if scale is None:
+        rate = _number("gamma", "rate", rate, "zero or more")
+    else:
+        rate = 1.0 / _number("gamma", "scale", scale, "positive")
     return Prior("gamma", (shape, rate), shape - 1.0, rate, proper=(shape > 0) & (rate > 0))
 
 
-def inverse_gamma(shape: float, scale: float) -> Prior:
+@_hierarchical(lambda h, ln: h.shape * ln.scale - _log_gamma(h.shape), shape=POSITIVE, scale=POSITIVE)
+def inverse_gamma(shape: Hyperparameter, scale: Hyperparameter) -> Prior:
     """p(x) ∝ x^(−shape − 1)·exp(−scale/x). A zero shape or scale is improper.
 
     >>> jl.priors.inverse_gamma(shape=2, scale=3000)
     inverse_gamma(2, 3000)
     """
-    shape = number("inverse_gamma", "shape", shape, "zero or more")
-    scale = number("inverse_gamma", "scale", scale, "zero or more")
+    shape = _number("inverse_gamma", "shape", shape, "zero or more")
+    scale = _number("inverse_gamma", "scale", scale, "zero or more")
     return Prior("inverse_gamma", (shape, scale), -shape - 1.0, scale=scale, proper=(shape > 0) & (scale > 0))
 
 
 def _ends(owner: str, low: float, high: float, must_be: str) -> tuple[Any, Any]:
-    low, high = number(owner, "low", low, must_be), number(owner, "high", high, must_be)
+    low, high = _number(owner, "low", low, must_be), _number(owner, "high", high, must_be)
     if not is_traced((low, high)) and low >= high:
         raise InputError(f"{owner}: low must be below high, not {low:g} and {high:g}")
     return low, high
 
 
+@_hierarchical(None)
 def uniform(low: float, high: float) -> Prior:
     """p(x) ∝ 1 from `low` to `high`.
 
@@ -139,20 +135,51 @@ def uniform(low: float, high: float) -> Prior:
     return Prior("uniform", (low, high), low=low, high=high)
 
 
+class _Beta(Prior):
+    def log_kernel(self, x: Array, place: Place | None = None) -> Array:
+        a, b, low, high = self.arguments
+        below, above = log_distance(x, low, place), log_distance(x, high, place, upper=True)
+        return xp.where(a == 1, 0.0, (a - 1) * below) + xp.where(b == 1, 0.0, (b - 1) * above)
+
+    @property
+    def reads_place(self) -> bool:
+        return True
+
+
+@_hierarchical(
+    lambda h, ln: (
+        _log_gamma(h.a + h.b) - _log_gamma(h.a) - _log_gamma(h.b) - (h.a + h.b) * log(h.high - h.low)
+    ),
+    a=POSITIVE,
+    b=POSITIVE,
+)
+def beta(a: Hyperparameter, b: Hyperparameter, low: float = 0.0, high: float = 1.0) -> Prior:
+    """p(x) ∝ (x − low)^(a − 1)·(high − x)^(b − 1) from `low` to `high`.
+
+    >>> jl.priors.beta(2, 3, high=10)
+    beta(2, 3, 0, 10)
+    """
+    a, b = _number("beta", "a", a, "positive"), _number("beta", "b", b, "positive")
+    low, high = _ends("beta", low, high, "finite")
+    return _Beta("beta", (a, b, low, high), low=low, high=high)
+
+
 def _normal_density(x: Array, mean: Array, sd: Array) -> Array:
     return -0.5 * ((x - mean) / sd) ** 2
 
 
-def normal(mean: float, sd: float) -> Prior:
+@_hierarchical(lambda h, ln: -ln.sd, mean=REAL, sd=POSITIVE)
+def normal(mean: Hyperparameter, sd: Hyperparameter) -> Prior:
     """p(x) ∝ exp(−(x − mean)² / (2·sd²)), cut off at zero on a positive parameter.
 
     >>> jl.priors.normal(mean=0, sd=10)
     normal(0, 10)
     """
-    arguments = number("normal", "mean", mean), number("normal", "sd", sd, "positive")
+    arguments = _number("normal", "mean", mean), _number("normal", "sd", sd, "positive")
     return Prior("normal", arguments, other=_normal_density)
 
 
+@_hierarchical(None)
 def jeffreys(low: float | None = None, high: float | None = None) -> Prior:
     """p(x) ∝ 1/x, Jeffreys's prior for a scale, from `low` to `high` if given.
 
@@ -169,62 +196,67 @@ def jeffreys(low: float | None = None, high: float | None = None) -> Prior:
     return Prior("jeffreys", (low, high), -1.0, low=low, high=high)
 
 
-def exponential(rate: float = 1.0) -> Prior:
+@_hierarchical(lambda h, ln: ln.rate, rate=POSITIVE)
+def exponential(rate: Hyperparameter = 1.0) -> Prior:
     """p(x) ∝ exp(−rate·x).
 
     >>> jl.priors.exponential()
     exponential(1)
     """
-    rate = number("exponential", "rate", rate, "positive")
+    rate = _number("exponential", "rate", rate, "positive")
     return Prior("exponential", (rate,), 0.0, rate)
 
 
-def mukherjee_islam(shape: float, high: float) -> Prior:
+@_hierarchical(lambda h, ln: ln.shape - h.shape * ln.high, shape=POSITIVE)
+def mukherjee_islam(shape: Hyperparameter, high: float) -> Prior:
     """p(x) ∝ x^(shape − 1) from 0 to `high`.
 
     >>> jl.priors.mukherjee_islam(shape=2, high=10)
     mukherjee_islam(2, 10)
     """
     shape, high = (
-        number("mukherjee_islam", "shape", shape, "positive"),
-        number("mukherjee_islam", "high", high, "positive"),
+        _number("mukherjee_islam", "shape", shape, "positive"),
+        _number("mukherjee_islam", "high", high, "positive"),
     )
     return Prior("mukherjee_islam", (shape, high), shape - 1.0, high=high)
 
 
-def power(c: float, low: float = 1.0) -> Prior:
+@_hierarchical(lambda h, ln: log(h.c - 1) + (h.c - 1) * ln.low, c=Range(False, 1.0))
+def power(c: Hyperparameter, low: float = 1.0) -> Prior:
     """p(x) ∝ x^−c above `low`, the prior that Shukla and Kumar propose. It is proper for c > 1.
 
     >>> jl.priors.power(3)
     power(3, 1)
     """
-    c, low = number("power", "c", c), number("power", "low", low, "positive")
+    c, low = _number("power", "c", c), _number("power", "low", low, "positive")
     return Prior("power", (c, low), -c, low=low, proper=c > 1)
 
 
 def _stretched_decay(x: Array, *arguments: Array) -> Array:
     p, theta = arguments[-2:]
-    return -jnp.exp(p * log(x)) / theta
+    return -xp.exp(p * log(x)) / theta
 
 
-def weibull(p: float, theta: float) -> Prior:
+@_hierarchical(lambda h, ln: ln.p - ln.theta, p=POSITIVE, theta=POSITIVE)
+def weibull(p: Hyperparameter, theta: Hyperparameter) -> Prior:
     """p(x) ∝ x^(p − 1)·exp(−x^p / theta), as Shukla and Kumar write it: the Weibull's scale is theta^(1/p).
 
     >>> jl.priors.weibull(p=2, theta=3)
     weibull(2, 3)
     """
-    p, theta = number("weibull", "p", p, "positive"), number("weibull", "theta", theta, "positive")
+    p, theta = _number("weibull", "p", p, "positive"), _number("weibull", "theta", theta, "positive")
     return Prior("weibull", (p, theta), p - 1.0, other=_stretched_decay)
 
 
-def generalized_gamma(k: float, p: float, theta: float) -> Prior:
+@_hierarchical(lambda h, ln: ln.p - h.k * ln.theta - _log_gamma(h.k), k=POSITIVE, p=POSITIVE, theta=POSITIVE)
+def generalized_gamma(k: Hyperparameter, p: Hyperparameter, theta: Hyperparameter) -> Prior:
     """p(x) ∝ x^(p·k − 1)·exp(−x^p / theta).
 
     >>> jl.priors.generalized_gamma(k=2, p=1, theta=3)
     generalized_gamma(2, 1, 3)
     """
     k, p, theta = (
-        number("generalized_gamma", name, value, "positive")
+        _number("generalized_gamma", name, value, "positive")
         for name, value in {"k": k, "p": p, "theta": theta}.items()
     )
     return Prior("generalized_gamma", (k, p, theta), p * k - 1.0, other=_stretched_decay)
@@ -240,6 +272,8 @@ def kernel(prior: Prior) -> Prior:
         raise InputError("kernel: give it a prior, as in kernel(uniform(0, 1))")
     if prior.low is None and prior.high is None:
         return prior
+    if prior.hyperpriors:
+        raise InputError(f"kernel: {prior} has no formula outside its support; leave out kernel")
     return prior.replace(name=f"{prior.name} kernel", low=None, high=None, proper=False)
 
 

@@ -53,6 +53,8 @@ def check(model: BaseModel, sample: Any) -> None:
         reason = f"of {family}'s parameters, {name} alone must be free"
     elif factor is None:
         reason = f"this kind of censoring or truncation leaves no gamma kernel in {name}"
+    elif model.prior[name].hyperpriors:
+        reason = f"with its hyperpriors integrated out, the prior on {name} is not conjugate"
     elif LogPosterior.of(model, likelihood).conjugate is None:
         wanted = "inverse_gamma" if factor.inverse else "gamma"
         reason = f"the prior on {name} must be {wanted}, log_uniform or flat"

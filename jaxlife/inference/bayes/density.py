@@ -43,7 +43,8 @@ class LogPosterior(Record):
 
     def __call__(self, x: Point) -> Array:
         params = self.coordinates.params(x)
-        value = self.likelihood(params) + log_prior_kernel(self.model, params)
+        places = dict(zip(self.coordinates.names, zip(self.coordinates.axes, x, strict=True), strict=True))
+        value = self.likelihood(params) + log_prior_kernel(self.model, params, places)
         return value + self.coordinates.log_jacobian(x) if self.jacobian else value
 
     @property

@@ -1,6 +1,7 @@
 """The one interface behind which every Bayes method stands."""
 
 from collections.abc import Callable
+from dataclasses import field
 from functools import partial
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -76,6 +77,8 @@ class Posterior(Record):
     status: Status
     # The MLE, where it is already known. The balanced losses need it.
     _fit: Optimum | None
+    # The fits that balanced losses lean to, by their methods, where they are already known.
+    _anchors: dict[str, Any] | None = field(default=None, kw_only=True)
 
     @public
     def estimate(self, target: Any, loss: Any = "squared") -> Estimate:
@@ -96,7 +99,7 @@ class Posterior(Record):
             log_moment=partial(self._log_moment, target),
             quantile=partial(self._quantile, target),
             minimiser=partial(self._minimiser, target),
-            mle=lambda: (self._fit or maximise(self.model, self.sample)).estimate(target),
+            mle=lambda: self._anchors_for(loss)["mle"].estimate(target),
         )
         found = loss.rule(belief)
         allowed = target.range.allows(found.value)
@@ -107,6 +110,12 @@ class Posterior(Record):
         if not self._has_distribution and may_have_edge(target):
             status |= Status.when(has_edge(target, self._bulk()), "inaccurate")
         return Estimate.of(found.value, status)
+
+    def _anchors_for(self, loss: Loss) -> dict[str, Optimum]:
+        """The fit that a loss leans to, if any, by its method."""
+        if not loss.needs_mle:
+            return {}
+        return {"mle": (self._anchors or {}).get("mle") or self._fit or maximise(self.model, self.sample)}
 
     @public
     def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:

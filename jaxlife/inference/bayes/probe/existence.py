@@ -114,7 +114,9 @@ def thinned_density(model: BaseModel, sample: Any) -> LogPosterior:
 def _walks(density: LogPosterior, targets: list[Target]) -> Walks:
     """The walks, unless all that is asked for is continuous on a closed box, and so finite."""
     model = density.model
-    smooth = model.joint_prior is None and all(prior.other is None for prior in model.prior.values())
+    smooth = model.joint_prior is None and all(
+        prior.other is None and not prior.reads_place for prior in model.prior.values()
+    )
     if (
         not (smooth and is_boxed(model) and all(target.continuous for target in targets))
         or density.likelihood.limits

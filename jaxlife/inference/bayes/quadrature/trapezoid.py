@@ -59,14 +59,22 @@ def check(model: BaseModel, sample: Any) -> None:
 
 
 def integrate(
-    model: BaseModel, sample: Any, tolerance: Any, fit: Optimum | None, *, fine: bool, thorough: bool
+    model: BaseModel,
+    sample: Any,
+    tolerance: Any,
+    fit: Optimum | None,
+    *,
+    fine: bool,
+    thorough: bool,
+    rule: Rule | None = None,
 ) -> Posterior:
     """Unless `fine`, a cheaper rule that serves only moments. Unless `thorough`, nothing is tried twice."""
     check(model, sample)
-    if not fine and len(model.free) in BOX_NODES and is_boxed(model):
+    singular = any(prior.reads_place for prior in model.prior.values())
+    if not (fine or singular) and len(model.free) in BOX_NODES and is_boxed(model):
         return integrate_over_box(model, sample, tolerance, fit)
     density = on_axes(model, sample)
-    rule, follow = choose_rule(density, fine)
+    rule, follow = choose_rule(density, fine) if rule is None else (rule, True)
     mode = find_mode(density, fit, thorough=thorough).x
     grid = build_grid(density, None, mode, rule=rule, follow=follow)
     status = _judged(grid, tolerance, rule=rule)
@@ -88,6 +96,22 @@ class Quadrature(Posterior):
     _rule: Rule = static()
     _follows: bool = static()
     _thorough: bool = static()
+
+    def under(self, model: BaseModel) -> "Quadrature":
+        """The posterior under other priors with the same supports, from the same nodes weighed anew."""
+        grid, log_terms = self._grid, self._grid.log_mass
+        for name, prior in model.prior.items():
+            x = grid.params[name]
+            log_terms = log_terms + (prior.log_kernel(x) - self.model.prior[name].log_kernel(x))
+        log_terms = xp.where(log_terms < xp.inf, log_terms, -xp.inf)
+        mass, gain = normalised(log_terms)
+        grid = Grid(grid.params, mass, log_terms - gain, grid.log_total + gain)
+        return self.replace(
+            model=model,
+            status=_judged(grid, self._tolerance, rule=self._rule),
+            _grid=grid,
+            _log_posterior=self._log_posterior.replace(model=model),
+        )
 
     def _mean(self, target: Target) -> Estimate:
         # A grid that stays near the mode meets nothing that needs the log scale.

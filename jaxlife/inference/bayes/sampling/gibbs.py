@@ -73,7 +73,7 @@ def _gamma_conditional(density: LogPosterior, x: Array) -> tuple[Array, Array, A
     marginal = density.likelihood.gamma_kernel(params)[2] + gammaln(shape) - shape * log(rate)
     for name, axis, entry in zip(coordinates.names, coordinates.axes, x, strict=True):
         if name != factor.parameter:
-            marginal += model.prior[name].log_kernel(params[name]) + axis.log_slope(entry)
+            marginal += model.prior[name].log_kernel(params[name], (axis, entry)) + axis.log_slope(entry)
     return shape, log(rate), marginal
 
 

@@ -1,0 +1,154 @@
+"""E-Bayes (Han, 2009): the Bayes estimate, averaged over the priors of the hyperparameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxlife.core.boundary import public
+from jaxlife.core.errors import InputError
+from jaxlife.core.model import BaseModel, bind, checked_data
+from jaxlife.core.spelling import number
+from jaxlife.core.status import OK, Estimate, Interval, Status
+from jaxlife.inference.bayes import conjugate
+from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.posterior import Posterior
+from jaxlife.inference.bayes.quadrature import trapezoid
+from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.losses import Loss
+from jaxlife.numerics.arrays import as_float, xp
+from jaxlife.numerics.control import when_needed
+from jaxlife.numerics.gauss import average
+from jaxlife.numerics.grids import Rule
+from jaxlife.numerics.records import static
+from jaxlife.targets import Target
+
+# By the number of parameters: a grid that is small, since it is weighed anew at each value of the
+# hyperparameters, and that is even far enough out to serve a posterior which these move.
+_SHARED_RULES = {2: Rule(61, 3.0, 60.0, trust=2.0), 3: Rule(41, 3.0, 60.0, passes=2, trust=2.0)}
+_MOST_HYPERPRIORS = 6
+
+# What is read from each posterior: some numbers, and their status.
+Reading = Callable[[Posterior], tuple[Array, Status]]
+
+
+@public
+def e_bayes(
+    model: BaseModel, sample: Any, *, tolerance: float = 1e-5, fit: Optimum | None = None
+) -> Posterior:
+    """The estimate ∫ d(h)·π(h) dh, where d(h) is the Bayes estimate under the prior with hyperparameters h.
+
+    π is the product of the hyperpriors in the `model`, which the `sample` does not update. An interval has
+    the average of each end, and a density is the average density. A result whose estimated relative error
+    exceeds `tolerance` is `inaccurate`. Pass `fit` if the MLE is already known.
+
+    With 3 failures in a total time of 6, d(b) = (2 + 3) / (b + 6), whose average is 5·ln(10/6) / 4:
+
+    >>> model = jl.Model("exponential", {"rate": "gamma(shape=2, rate=uniform(0, 4))"})
+    >>> print(f"{jl.e_bayes(model, jl.Sample.exact([1.0, 2.0, 3.0])).estimate('rate').value:.6f}")
+    0.638532
+    """
+    tolerance = number("e_bayes", "tolerance", tolerance, "between 0 and 1")
+    return prepare(model, checked_data("e_bayes", model, sample), tolerance, fit, thorough=True)
+
+
+def check(model: BaseModel, sample: Any) -> None:
+    count = sum(len(prior.hyperpriors) for prior in model.prior.values())
+    if not count:
+        raise InputError(
+            f'e_bayes needs a hyperparameter with a prior, as in "{model.free[0]}=gamma(2, uniform(1, 30))"; '
+            "without one, use quadrature"
+        )
+    if count > _MOST_HYPERPRIORS or len(model.free) > trapezoid.MAX_PARAMETERS:
+        raise InputError(
+            f"e_bayes takes at most {trapezoid.MAX_PARAMETERS} free parameters and {_MOST_HYPERPRIORS} "
+            f"hyperpriors, and this model has {len(model.free)} and {count}; fix some"
+        )
+
+
+def _hierarchical(model: BaseModel) -> list[str]:
+    return [name for name in model.free if model.prior[name].hyperpriors]
+
+
+def _stacked(model: BaseModel, field: str) -> Any:
+    """A field of the priors, with a row for each hyperprior of the model."""
+    fields = [getattr(model.prior[name], field) for name in _hierarchical(model)]
+    return jax.tree.map(lambda *parts: xp.concatenate(parts), *fields)
+
+
+def _given(model: BaseModel, values: Array) -> BaseModel:
+    """The model with its hyperparameters at these values."""
+    rest, priors = iter(values), dict(model.prior)
+    for name in _hierarchical(model):
+        priors[name] = priors[name].given([next(rest) for _ in priors[name].hyperpriors])
+    return model.replace(prior=priors)
+
+
+def prepare(
+    model: BaseModel, sample: Any, tolerance: Any, fit: Optimum | None, *, thorough: bool
+) -> Posterior:
+    check(model, sample)
+    typical, size = _given(model, _stacked(model, "typical")), len(model.free)
+    closed = size == 1 and LogPosterior.of(typical, bind(typical, sample)).conjugate is not None
+    shared = None
+    if size > 1:
+        rule = _SHARED_RULES.get(size)
+        shared = trapezoid.integrate(typical, sample, tolerance, fit, fine=True, thorough=False, rule=rule)
+    return EBayes(model, sample, OK, fit, shared, tolerance, closed, thorough)
+
+
+class EBayes(Posterior):
+    _method, _has_distribution, _exact = "e_bayes", True, True
+    # With several parameters: the posterior at typical hyperparameters, whose grid the others share.
+    _shared: Any
+    _tolerance: Any
+    _conjugate: bool = static()
+    _thorough: bool = static()
+
+    def _estimate(self, target: Target, loss: Loss) -> Estimate:
+        anchors = self._anchors_for(loss)
+
+        def read(posterior: Posterior) -> tuple[Array, Status]:
+            found = posterior.replace(_anchors=anchors)._estimate(target, loss)
+            return found.value, found.status
+
+        # Where the conjugate posterior has no closed form, it would lay a new grid for every moment.
+        closed = target.is_parameter and all(moment.inverse is None for moment in loss.moments(as_float(1.0)))
+        chosen = self.replace(_conjugate=self._conjugate and closed)
+        return Estimate.of(*chosen._averaged(read, (), moments=not loss.needs_distribution))
+
+    def _interval(self, target: Target, kind: str, level: Any) -> Interval:
+        def read(posterior: Posterior) -> tuple[Array, Status]:
+            found = posterior._interval(target, kind, level)
+            return xp.array([found.lower, found.upper]), found.status
+
+        (lower, upper), status = self._averaged(read, (2,))
+        return Interval.of(lower, upper, status)
+
+    def _density(self, target: Target, values: Array) -> Array:
+        # Densities keep fewer digits than estimates.
+        rough = self.replace(_tolerance=xp.maximum(self._tolerance, 1e-3))
+        found, status = rough._averaged(lambda one: (one._density(target, values), one.status), values.shape)
+        return xp.where(status.has_value, found, xp.nan)
+
+    def _averaged(self, read: Reading, shape: tuple[int, ...], moments: bool = False) -> tuple[Array, Status]:
+        def at(values: Array) -> tuple[Array, Array, Array]:
+            model = _given(self.model, values)
+            afresh = lambda: read(self._posterior(model))
+            found = read(self._shared.under(model)) if moments and self._shared else afresh()
+            if moments and self._shared and self._thorough:
+                found = when_needed(found[1] != "ok", afresh, found)
+            value, status = found
+            return value, status != "ok", xp.where(status.has_value, np.int8(0), status.code)
+
+        value, missed, code = average(at, _stacked(self.model, "rules"), self._tolerance, shape)
+        return value, Status(code) | Status.when(missed, "inaccurate")
+
+    def _posterior(self, model: BaseModel) -> Posterior:
+        if self._conjugate:
+            return conjugate.update(model, self.sample, self._fit, thorough=self._thorough)
+        return trapezoid.integrate(
+            model, self.sample, self._tolerance, self._fit, fine=True, thorough=self._thorough
+        )

@@ -185,9 +185,9 @@ def line(centre, width, steps):
 class DensePosterior:
     """`priors` has one for each parameter; the first may be a number, at which it is fixed."""
 
-    def __init__(self, law, rows, priors, guess):
+    def __init__(self, law, rows, priors, guess, nodes=201):
         self.law, self.priors, fixed = law, priors, np.isscalar(priors[0])
-        self.steps = steps = np.linspace(-1, 1, 4001 if fixed else 201)
+        self.steps = steps = np.linspace(-1, 1, 20 * nodes + 1 if fixed else nodes)
         first = lambda x: (priors[0] + 0 * x, 0 * x) if fixed else axis(priors[0], x)
 
         def height(outer, x):

@@ -29,6 +29,8 @@ _GAIN = 32.0
 # The logits of the lower tail's share of what an interval leaves out, at which its length is first tried.
 _SPLITS = np.array([-18.0, -8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0, 18.0])
 _POINTS_PER_SCORE = 2048
+# In probability: how far beside a quantile the grids are compared, and how far its search may miss.
+_BESIDE, _MOST_MISSED = 0.02, 1e-4
 # In spreads from an estimate, unevenly: where half grids are compared. A jump shows there at a quarter of the
 # shift that it causes.
 _NEARBY, _CAUTION = np.array([-0.3, -0.19, -0.07, 0.0, 0.11, 0.23, 0.3]), 4.0
@@ -169,13 +171,18 @@ class Marginal(Record):
         return jnp.maximum(jnp.abs(self.range.value(y)), spread) if self.range.signed else self.range.value(y)
 
     def _status(self, y: Array, probability: Array, size: Array) -> Status:
-        """Whether every second node gives the same quantile."""
-        shift = (
-            jnp.abs(self._coarse().at(y)[0] - probability)
-            / self.distribution.at(y)[1]
-            * jnp.exp(self.range.log_slope(y))
-        )
-        return self._beyond_tolerance(jnp.abs(shift) / size / _GAIN)
+        """Whether y has this probability below it, and every second node gives the same quantiles there.
+
+        The two grids can agree at one level by chance, so the levels on each side are compared too.
+        """
+        fine, coarse, tail = self.distribution, self._coarse(), jnp.minimum(probability, 1 - probability)
+        below, density = fine.at(y)
+        levels = y + np.array([-1.0, 0.0, 1.0]) * jnp.minimum(_BESIDE, tail / 5) / density
+        gap = jnp.abs(lax.map(lambda level: coarse.at(level)[0] - fine.at(level)[0], levels)).max()
+        shift = (gap / _GAIN + jnp.abs(below - probability)) / density * jnp.exp(self.range.log_slope(y))
+        # Where g has all but reached an end of its range, even a great shift in y would look small.
+        missed = Status.when(~(jnp.abs(below - probability) < _MOST_MISSED), "inaccurate")
+        return self._beyond_tolerance(jnp.abs(shift) / size) | missed
 
     def _beyond_tolerance(self, error: Array) -> Status:
         return Status.when(~(error <= self.tolerance), "inaccurate")

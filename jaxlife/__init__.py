@@ -65,6 +65,7 @@ _HOMES = {
     "likelihood_ratio": "analysis.ratio_tests",
     "lindley": "inference.bayes.lindley",
     "load_run": "study",
+    "minimum_distance": "inference.classical.fit",
     "mle": "inference.classical.fit",
     "nuts": "inference.bayes.sampling.nuts",
     "plan": "analysis.plans.ranking",

@@ -29,6 +29,7 @@ from jaxlife.inference.bayes.sampling.gibbs import gibbs as gibbs
 from jaxlife.inference.bayes.sampling.nuts import nuts as nuts
 from jaxlife.inference.bayes.tierney_kadane import tierney_kadane as tierney_kadane
 from jaxlife.inference.classical.fit import Fit as Fit
+from jaxlife.inference.classical.fit import minimum_distance as minimum_distance
 from jaxlife.inference.classical.fit import mle as mle
 from jaxlife.inference.classical.fit import spacings as spacings
 from jaxlife.inference.classical.profile import profile_likelihood as profile_likelihood

@@ -5,7 +5,7 @@ Each turns posterior expectations into a Bayes estimate, and knows nothing of ho
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 from jax import Array
@@ -23,15 +23,18 @@ from jaxlife.numerics.roots import find_root
 
 __all__ = [
     "absolute",
+    "balanced",
     "balanced_linex",
     "balanced_squared",
     "custom",
     "entropy",
+    "k_loss",
     "linex",
     "modified_linex",
     "precautionary",
     "relative",
     "squared",
+    "weighted_squared",
 ]
 
 
@@ -42,7 +45,7 @@ class Belief(Protocol):
     def log_moment(self, moment: Moment) -> Estimate: ...
     def quantile(self, probability: Any) -> Estimate: ...
     def minimiser(self, loss: Callable[[Array, Array], Array]) -> Estimate: ...
-    def mle(self) -> Estimate: ...
+    def anchor(self, method: str) -> Estimate: ...
 
 
 class Loss(Record):
@@ -52,9 +55,13 @@ class Loss(Record):
     needs_positive: ClassVar[bool] = False
     # Whether the rule needs the whole distribution, which expansions about a mode do not give.
     needs_distribution: ClassVar[bool] = False
-    needs_mle: ClassVar[bool] = False
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    @property
+    def anchor(self) -> str | None:
+        """The classical method to whose estimate the loss leans, if any."""
+        return None
+
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         raise NotImplementedError
 
     def rule(self, belief: Belief) -> Estimate:
@@ -88,7 +95,7 @@ def _from(rule: Callable[..., Array], *parts: Estimate) -> Estimate:
 class _Squared(Loss):
     name = "squared"
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return (d - g) ** 2
 
     def rule(self, belief: Belief) -> Estimate:
@@ -101,7 +108,7 @@ class _Squared(Loss):
 class _Absolute(Loss):
     name, needs_distribution = "absolute", True
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return xp.abs(d - g)
 
     def rule(self, belief: Belief) -> Estimate:
@@ -111,7 +118,7 @@ class _Absolute(Loss):
 class _Relative(Loss):
     name, needs_positive = "relative", True
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return (d / g - 1) ** 2
 
     def rule(self, belief: Belief) -> Estimate:
@@ -121,11 +128,25 @@ class _Relative(Loss):
         return Moment(power=-1.0), Moment(power=-2.0)
 
 
+class _WeightedSquared(Loss):
+    name, needs_positive = "weighted_squared", True
+    k: Any
+
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
+        return (d - g) ** 2 / g**self.k
+
+    def rule(self, belief: Belief) -> Estimate:
+        return _from(lambda upper, lower: xp.exp(upper - lower), *map(belief.log_moment, self.moments()))
+
+    def moments(self, d: Any = None) -> tuple[Moment, ...]:
+        return Moment(power=1.0 - self.k), Moment(power=-self.k)
+
+
 class _Linex(Loss):
     name = "linex"
     c: Any
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return _linex(self.c * (d - g))
 
     def rule(self, belief: Belief) -> Estimate:
@@ -139,7 +160,7 @@ class _ModifiedLinex(Loss):
     name, needs_positive = "modified_linex", True
     c: Any
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return _linex(self.c * (d / g - 1))
 
     def rule(self, belief: Belief) -> Estimate:
@@ -166,7 +187,7 @@ class _Precautionary(Loss):
     name, needs_positive = "precautionary", True
     k: Any
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return (d - g) ** 2 / (d * g**self.k)
 
     def rule(self, belief: Belief) -> Estimate:
@@ -178,11 +199,16 @@ class _Precautionary(Loss):
         return Moment(power=2.0 - self.k), Moment(power=-self.k)
 
 
+class _KLoss(_Precautionary):
+    def __repr__(self) -> str:
+        return "k_loss"
+
+
 class _Entropy(Loss):
     name, needs_positive = "entropy", True
     q: Any
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return _linex(self.q * log(d / g))
 
     def rule(self, belief: Belief) -> Estimate:
@@ -192,44 +218,80 @@ class _Entropy(Loss):
         return (Moment(power=-self.q),)
 
 
-class _BalancedSquared(Loss):
-    name, needs_mle = "balanced_squared", True
-    w: Any
+@dataclass(frozen=True, eq=False)
+class _LeaningLoss:
+    """A user's loss with a share of its weight on a point."""
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
-        return self.w * (d - mle) ** 2 + (1 - self.w) * (d - g) ** 2  # type: ignore[operator]
+    function: Callable[[Array, Array], Array]
+    weight: Any
+    point: Any
+
+    def __call__(self, d: Array, g: Array) -> Array:
+        return self.weight * self.function(d, self.point) + (1 - self.weight) * self.function(d, g)
+
+
+class _Leaning(NamedTuple):
+    """A belief with the share w of its mass moved to a point. Any rule, given this, is the balanced one."""
+
+    rest: Belief
+    w: Any
+    point: Estimate
+
+    def mean(self) -> Estimate:
+        return _from(lambda point, mean: self.w * point + (1 - self.w) * mean, self.point, self.rest.mean())
+
+    def log_moment(self, moment: Moment) -> Estimate:
+        def mix(point: Array, log_moment: Array) -> Array:
+            gap = moment.log_value(point, log(xp.abs(point))) - log_moment
+            close, far = log1p(self.w * expm1(gap)), xp.logaddexp(log(self.w) + gap, log1p(-self.w))
+            return log_moment + xp.where(xp.abs(gap) < 1, close, far)
+
+        return _from(mix, self.point, self.rest.log_moment(moment))
+
+    def quantile(self, probability: Any) -> Estimate:
+        """The point, unless the rest alone has too much mass on one side of it."""
+
+        def bound(mass: Any, open_end: float) -> Estimate:
+            binds = (mass > 0) & (mass < 1 - self.w)
+            found = self.rest.quantile(xp.where(binds, mass / xp.where(binds, 1 - self.w, 1.0), 0.5))
+            return found.replace(value=xp.where(binds, found.value, open_end))
+
+        return _from(xp.clip, self.point, bound(probability - self.w, -xp.inf), bound(probability, xp.inf))
+
+    def minimiser(self, loss: Callable[[Array, Array], Array]) -> Estimate:
+        found = self.rest.minimiser(_LeaningLoss(loss, self.w, self.point.value))
+        return _from(lambda value, _: value, found, self.point)
+
+    def anchor(self, method: str) -> Estimate:
+        return self.rest.anchor(method)
+
+
+class _Balanced(Loss):
+    loss: Loss
+    w: Any
+    estimator: str = static(default="mle")
+    # Whether it is spelled as in balanced_linex(w, c).
+    short: bool = static(default=False)
+
+    anchor = property(lambda self: self.estimator)
+    own = property(lambda self: self.loss.own)
+    needs_positive = property(lambda self: self.loss.needs_positive)
+    needs_distribution = property(lambda self: self.loss.needs_distribution)
+
+    def value(self, d: Array, g: Array, anchor: Any = None) -> Array:
+        return self.w * self.loss.value(d, anchor) + (1 - self.w) * self.loss.value(d, g)
 
     def rule(self, belief: Belief) -> Estimate:
-        return _from(lambda mle, mean: self.w * mle + (1 - self.w) * mean, belief.mle(), belief.mean())
+        return self.loss.rule(_Leaning(belief, self.w, belief.anchor(self.estimator)))
 
     def moments(self, d: Array) -> tuple[Moment, ...]:
-        return (Moment(power=1.0),)
+        return self.loss.moments(d)
 
-
-class _BalancedLinex(Loss):
-    name, needs_mle = "balanced_linex", True
-    w: Any
-    c: Any
-
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
-        return self.w * _linex(self.c * (d - mle)) + (1 - self.w) * _linex(self.c * (d - g))  # type: ignore[operator]
-
-    def rule(self, belief: Belief) -> Estimate:
-        def mix(mle: Array, log_moment: Array) -> Array:
-            gap = -self.c * mle - log_moment
-            close = log1p(self.w * expm1(gap))
-            return (
-                -(
-                    log_moment
-                    + xp.where(xp.abs(gap) < 1, close, xp.logaddexp(log(self.w) + gap, log1p(-self.w)))
-                )
-                / self.c
-            )
-
-        return _from(mix, belief.mle(), *map(belief.log_moment, self.moments()))
-
-    def moments(self, d: Any = None) -> tuple[Moment, ...]:
-        return (Moment(linear=-self.c),)
+    def __repr__(self) -> str:
+        if self.short:
+            return spell(f"balanced_{self.loss.name}", self.w, *vars(self.loss).values())
+        named = {} if self.estimator == "mle" else {"estimator": self.estimator}
+        return spell("balanced", repr(self.loss), self.w, **named)
 
 
 @dataclass(frozen=True)
@@ -252,7 +314,7 @@ class _Custom(Loss):
     title: str = static()
     function: Pointwise = static()
 
-    def value(self, d: Array, g: Array, mle: Array | None = None) -> Array:
+    def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return _own_loss(d, g, function=self.function)
 
     def rule(self, belief: Belief) -> Estimate:
@@ -297,6 +359,24 @@ def relative() -> Loss:
     return _Relative()
 
 
+def weighted_squared(k: float = 1.0) -> Loss:
+    """(d − g)² / g^k. The estimate is E[g^(1−k)] / E[g^−k], which for k = 1 is 1 / E[1/g].
+
+    >>> jl.losses.weighted_squared()
+    weighted_squared(1)
+    """
+    return _WeightedSquared(number("weighted_squared", "k", k))
+
+
+def k_loss() -> Loss:
+    """Wasan's (√(d/g) − √(g/d))² = (d − g)² / (d·g). The estimate is √(E g / E[1/g]).
+
+    >>> jl.losses.k_loss()
+    k_loss
+    """
+    return _KLoss(1.0)
+
+
 def linex(c: float) -> Loss:
     """exp(c·(d − g)) − c·(d − g) − 1: overestimates cost more if c > 0. The estimate is −ln E[exp(−c·g)] / c.
 
@@ -333,13 +413,28 @@ def entropy(q: float = 1.0) -> Loss:
     return _Entropy(number("entropy", "q", q, "other than zero"))
 
 
+def balanced(loss: Any, w: float, estimator: str = "mle") -> Loss:
+    """w·L(d, d₀) + (1 − w)·L(d, g), for any `loss` L, where d₀ is the estimate by a classical `estimator`.
+
+    The estimate is that of L, with the share w of the posterior moved to d₀ (Jozani, Marchand and Parsian).
+
+    >>> jl.losses.balanced(jl.losses.entropy(2), 0.3, estimator="spacings")
+    balanced(entropy(2), 0.3, estimator=spacings)
+    """
+    if (inner := as_loss(loss)).anchor:
+        raise InputError(f"balanced: {inner} is balanced already; give the loss inside it")
+    if not isinstance(estimator, str) or not estimator:
+        raise InputError(f'balanced: name the estimator, as in estimator="spacings", not {estimator!r:.60}')
+    return _Balanced(inner, number("balanced", "w", w, "from 0 to 1"), estimator)
+
+
 def balanced_squared(w: float) -> Loss:
     """w·(d − MLE)² + (1 − w)·(d − g)². The estimate is w·MLE + (1 − w)·E g.
 
     >>> jl.losses.balanced_squared(0.3)
     balanced_squared(0.3)
     """
-    return _BalancedSquared(number("balanced_squared", "w", w, "from 0 to 1"))
+    return _Balanced(_Squared(), number("balanced_squared", "w", w, "from 0 to 1"), short=True)
 
 
 def balanced_linex(w: float, c: float) -> Loss:
@@ -349,7 +444,7 @@ def balanced_linex(w: float, c: float) -> Loss:
     balanced_linex(0.3, 1)
     """
     w = number("balanced_linex", "w", w, "from 0 to 1")
-    return _BalancedLinex(w, number("balanced_linex", "c", c, "other than zero"))
+    return _Balanced(_Linex(number("balanced_linex", "c", c, "other than zero")), w, short=True)
 
 
 def custom(name: str, function: Callable[[Array, Array], Array]) -> Loss:
@@ -371,8 +466,8 @@ BUILT_IN: dict[str, Callable[..., Loss]] = {name: globals()[name] for name in __
 
 def as_loss(loss: Any) -> Loss:
     """A loss from its spelling, or from a function of the estimate and the target."""
-    if isinstance(loss, _Custom) and not tracing():
-        loss.function.watch()
+    if isinstance(loss, Loss) and isinstance(loss.own, Pointwise) and not tracing():
+        loss.own.watch()
     if isinstance(loss, Loss):
         return loss
     if isinstance(loss, str):

@@ -36,6 +36,9 @@ LOSSES = {
     "modified_linex(-2)": lambda d, g, mle: linex(-2 * (d / g - 1)),
     "precautionary(1)": lambda d, g, mle: (d - g) ** 2 / (d * g),
     "entropy(2)": lambda d, g, mle: (d / g) ** 2 - 2 * np.log(d / g) - 1,
+    "k_loss": lambda d, g, mle: (np.sqrt(d / g) - np.sqrt(g / d)) ** 2,
+    "weighted_squared": lambda d, g, mle: (d - g) ** 2 / g,
+    "balanced(relative, 0.4)": lambda d, g, mle: 0.4 * (d / mle - 1) ** 2 + 0.6 * (d / g - 1) ** 2,
     "balanced_squared(0.3)": lambda d, g, mle: 0.3 * (d - mle) ** 2 + 0.7 * (d - g) ** 2,
     "balanced_linex(0.3, -2)": lambda d, g, mle: 0.3 * linex(-2 * (d - mle)) + 0.7 * linex(-2 * (d - g)),
 }
@@ -66,9 +69,8 @@ def by_brute_force(kind):
 
 def test_the_tables_here_are_complete():
     assert {name.partition("(")[0] for name in LOSSES} == set(losses.BUILT_IN)
-    assert {name.partition("(")[0] for name in TOLERANCES} | {"mle", "spacings", "e_bayes"} == set(
-        methods.BUILT_IN
-    )
+    bayes = {name for name, maker in methods.BUILT_IN.items() if maker().bayes}
+    assert {name.partition("(")[0] for name in TOLERANCES} | {"e_bayes"} == bayes
 
 
 @pytest.mark.parametrize("method", TOLERANCES)

@@ -63,7 +63,6 @@ def test_one_parameter_by_every_method():
     expected = {
         ("e_bayes", "rate", "squared"): (weights * mean).sum(),
         ("e_bayes", "rate", "linex(2)"): (weights * -np.log(tilted) / 2).sum(),
-        ("e_bayes", "rate", "absolute"): (weights * special.gammaincinv(a + 3, 0.5) / (b + 1)).sum(),
         ("e_bayes", "reliability(1)", "squared"): (weights * survival).sum(),
         ("quadrature", "rate", "squared"): (evidence * mean).sum(),
         ("quadrature", "rate", "linex(2)"): -np.log((evidence * tilted).sum()) / 2,
@@ -74,10 +73,14 @@ def test_one_parameter_by_every_method():
         found = getattr(jl, method)(model, SAMPLE).estimate(target, loss)
         assert found.status == "ok"
         np.testing.assert_allclose(found.value, value, rtol=3e-6)
-    interval = jl.e_bayes(model, SAMPLE).interval("rate")
-    np.testing.assert_allclose(
-        interval.upper, (weights * special.gammaincinv(a + 3, 0.975) / (b + 1)).sum(), rtol=1e-5
-    )
+
+
+def test_quantiles_are_averaged():
+    # The posterior is gamma(5, b + 1), and the average of 1 / (b + 1) is ln 2.
+    posterior = jl.e_bayes(jl.Model("exponential", {"rate": "gamma(2, uniform(0, 1))"}), SAMPLE)
+    interval = posterior.interval("rate")
+    found = interval.lower, posterior.estimate("rate", "absolute").value, interval.upper
+    np.testing.assert_allclose(found, stats.gamma(5).ppf([0.025, 0.5, 0.975]) * np.log(2), rtol=1e-5)
 
 
 def test_an_expansion_sees_the_slope_of_the_marginal_prior():

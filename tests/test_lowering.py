@@ -22,7 +22,11 @@ def foreign_calls(function):
     return {target for target in targets if not re.match("cu(_|solver|blas)", target)}
 
 
-@pytest.mark.parametrize("method", methods.BUILT_IN)
+# These differ from least_squares only in their numbers.
+ALIKE = ("weighted_least_squares", "cramer_von_mises")
+
+
+@pytest.mark.parametrize("method", [name for name in methods.BUILT_IN if name not in ALIKE])
 def test_lowers_for_cuda(method):
     prior = {"power": "gamma(2, uniform(0, 4))"} if method == "e_bayes" else {}
     model = jl.Model(FAMILY, prior, {"rate": 0.5} if method == "conjugate" else {})

@@ -14,8 +14,10 @@ from jaxlife.core.status import NAMES
 from jaxlife.files.covariates import Dataset
 from jaxlife.files.data import read_with_columns
 from jaxlife.files.family_modules import load_family
+from jaxlife.inference.bayes.likelihoods import data_for
 from jaxlife.inference.bayes.probe.existence import probe
 from jaxlife.inference.classical.fit import Fit
+from jaxlife.inference.classical.intervals import log_wald
 from jaxlife.inference.plan import Cell, Outcome, Plan
 from jaxlife.models.as_run import as_run
 from jaxlife.models.model import Model
@@ -119,7 +121,7 @@ def analyse(
     model, sample = on_host(model), on_host(model.source.checked_data(data))
     sample, scheme = as_run(model.source, sample, scheme)
     plan = Plan.of(model, methods, losses, targets, intervals, level, sample)
-    if intervals is None and any(not method.bayes and method.has_intervals for method in plan.methods):
+    if intervals is None and any(method.gives(log_wald()) for method in plan.methods):
         plan = Plan.of(model, methods, losses, targets, ["log_wald"], level, sample)
     plan.check(model, sample, scheme)
     seed = whole("fit", "seed", seed, 0, MAX_SEED)
@@ -164,8 +166,8 @@ def _run(
 ) -> tuple[Any, list[Any], Outcome, dict[Cell, Any]]:
     """Each method on a thread of its own, and the probe beside them, since a first fit mostly compiles."""
     with compiler_threads() as pool:
-        if any(method.bayes for method in plan.methods):
-            pool.submit(in_core()(probe), model, sample, [])
+        for likelihood in plan.likelihoods:
+            pool.submit(in_core()(probe), model, data_for(likelihood, model, sample), [])
         context = plan.context(model, sample, key, "wide")
         jobs = [pool.submit(in_core()(method), context) for method in plan.methods[:0:-1]]
         results = [plan.methods[0](context), *(job.result() for job in jobs[::-1])]
@@ -191,9 +193,14 @@ def _types(rows: list[dict[str, Any]]) -> dict[str, Any]:
 def _add_distances(plan: Plan, rows: list[dict[str, Any]]) -> None:
     """Each approximate Bayes estimate's distance from quadrature's, as a share of that."""
     pairs = list(zip(plan.estimates, rows, strict=True))
-    exact = {cell.at[::2]: row for cell, row in pairs if plan.methods[cell.at[1]].reference}
+    aim = lambda cell: (
+        cell.at[::2],
+        plan.methods[cell.at[1]].likelihood,
+        plan.methods[cell.at[1]].comparable,
+    )
+    exact = {aim(cell): row for cell, row in pairs if plan.methods[cell.at[1]].reference}
     for cell, row in pairs:
-        reference = exact.get(cell.at[::2])
+        reference = exact.get(aim(cell))
         if reference is not None and reference is not row and reference["value"]:
             row["distance"] = (row["value"] - reference["value"]) / abs(reference["value"])
 

@@ -21,7 +21,10 @@ _KINDS = {
         "inference.classical.intervals",
         "g is the target, and z the normal quantile for the level.",
     ),
-    "methods": ("inference.methods", "The default is mle."),
+    "methods": (
+        "inference.methods",
+        "The default is mle. xᵢ is the ith smallest of n failures. A likelihood is ordinary or spacings.",
+    ),
 }
 
 

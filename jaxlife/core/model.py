@@ -105,6 +105,19 @@ class Source(Parametric):
         """The data whose likelihood is the product of spacings."""
         self.check_spacings()
 
+    def complete_samples(self, data: Any, wanted_by: str) -> list[tuple[Array, Array | None]]:
+        """Each group's failure times and any counts, refused unless the data hold nothing else."""
+        raise self._lacks("lifetime distribution", wanted_by, "use mle")
+
+    def laws(self, params: Params) -> list[tuple[Form, Params]]:
+        """The formulas and the parameters of each of those groups."""
+        return [(self.lifetime("a distance"), params)]
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether a share of the units never fails."""
+        return False
+
     def information(self, data: Any, scheme: Any) -> Callable[[tuple[str, ...], Params, Any], Array]:
         """The expected information in `Range.unit`s, given the free names, the parameters and n."""
         raise self._lacks("lifetime distribution", "the expected information", "use information=observed")

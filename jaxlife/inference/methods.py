@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +16,7 @@ from jaxlife.core.spelling import number, parse, tracing_own
 from jaxlife.core.status import Estimate, Status
 from jaxlife.inference.bayes import conjugate as closed_form
 from jaxlife.inference.bayes import e_bayes as averaging
+from jaxlife.inference.bayes.likelihoods import ORDINARY, checked_likelihood, posterior_from
 from jaxlife.inference.bayes.lindley import expand_about
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.quadrature import trapezoid
@@ -23,8 +24,9 @@ from jaxlife.inference.bayes.sampling.chains import check_lengths
 from jaxlife.inference.bayes.sampling.gibbs import gibbs as run_gibbs
 from jaxlife.inference.bayes.sampling.nuts import nuts as run_nuts
 from jaxlife.inference.bayes.tierney_kadane import SPACES, expand
-from jaxlife.inference.classical import fit
+from jaxlife.inference.classical import distances, fit
 from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.inference.classical.search import maximise
 from jaxlife.numerics.arrays import is_traced, on_host, tracing, xp
 from jaxlife.numerics.compiler import keys
 from jaxlife.numerics.records import Record
@@ -69,9 +71,35 @@ class Method:
     check: Callable[[BaseModel, Any], Any] | None = None
     # What a status means for this method in particular.
     advice: tuple[tuple[str, str], ...] = ()
+    # What a posterior takes for its likelihood.
+    likelihood: str = ORDINARY
+    # Whether a Bayes method aims at the posterior itself, so that quadrature can measure it.
+    comparable: bool = True
+    # Whether a classical method maximises something that curves as a log-likelihood does.
+    has_errors: bool = True
 
     def __call__(self, context: Context) -> Any:
-        return self.run(context, **dict(self.options))
+        def run(data: Any, fit: Optimum | None) -> Any:
+            if self.needs_mle and fit is None:
+                fit = maximise(context.model, data, context.search)
+            return self.run(context._replace(sample=data, mle=fit), **dict(self.options))
+
+        return posterior_from(self.likelihood, context.model, context.sample, context.mle, run)
+
+    def gives(self, interval: Any) -> bool:
+        """Whether it serves a credible interval, which is known by its name, or a `Procedure`."""
+        if isinstance(interval, str):
+            return self.has_intervals and self.bayes
+        return self.has_intervals and not self.bayes and (self.has_errors or not interval.needs_likelihood)
+
+    def refuse_unless_suited(self, model: BaseModel, sample: Any) -> None:
+        if self.likelihood != ORDINARY:
+            model.source.check_spacings()
+        if self.check is not None:
+            self.check(model, sample)
+
+    def on(self, likelihood: Any) -> "Method":
+        return replace(self, likelihood=checked_likelihood(likelihood))
 
     @property
     def improvable(self) -> bool:
@@ -89,6 +117,18 @@ def _spacings(c: Context) -> Any:
 
 def _check_spacings(model: BaseModel, _: Any) -> None:
     model.source.check_spacings()
+
+
+def _distance(c: Context, distance: str) -> Any:
+    return fit.minimum_distance(c.model, c.sample, distance, search=c.search)
+
+
+@dataclass(frozen=True)
+class _CheckDistance:
+    name: str
+
+    def __call__(self, model: BaseModel, sample: Any) -> None:
+        distances.check(self.name, model.source, sample)
 
 
 def _lindley(c: Context) -> Any:
@@ -114,11 +154,11 @@ def _e_bayes(c: Context, tolerance: float) -> Any:
     return averaging.prepare(c.model, c.sample, tolerance, c.mle, thorough=c.search != "quick")
 
 
-def _gibbs(c: Context, **sizes: int) -> Any:
+def _gibbs(c: Context, **sizes: Any) -> Any:
     return run_gibbs(c.model, c.sample, c.key, fit=c.mle, **sizes)
 
 
-def _nuts(c: Context, **sizes: int) -> Any:
+def _nuts(c: Context, **sizes: Any) -> Any:
     return run_nuts(c.model, c.sample, c.key, fit=c.mle, **sizes)
 
 
@@ -132,14 +172,23 @@ def spacings() -> Method:
     return Method("spacings", _spacings, bayes=False, check=_check_spacings)
 
 
-def lindley() -> Method:
+def _by_distance(name: str) -> Callable[[], Method]:
+    def maker() -> Method:
+        options = (("distance", name),)
+        return Method(name, _distance, options, bayes=False, has_errors=False, check=_CheckDistance(name))
+
+    maker.__name__, maker.__doc__ = name, distances.DISTANCES[name].meaning
+    return maker
+
+
+def lindley(likelihood: str = ORDINARY) -> Method:
     """Lindley's expansion about the MLE."""
     invalid = "the expansion left its range, or the MLE lies outside the prior's support; use quadrature"
     advice = ("invalid", invalid), ("inaccurate", _NOT_SMOOTH)
-    return Method("lindley", _lindley, has_intervals=False, needs_mle=True, advice=advice)
+    return Method("lindley", _lindley, has_intervals=False, needs_mle=True, advice=advice).on(likelihood)
 
 
-def tierney_kadane(space: str = "own") -> Method:
+def tierney_kadane(space: str = "own", likelihood: str = ORDINARY) -> Method:
     """Tierney and Kadane's ratio of Laplace approximations, in the family's own or in unconstrained
     parameters.
     """
@@ -158,10 +207,10 @@ def tierney_kadane(space: str = "own") -> Method:
         has_intervals=False,
         tilts=True,
         advice=tuple(advice.items()),
-    )
+    ).on(likelihood)
 
 
-def quadrature(tolerance: float = 1e-5) -> Method:
+def quadrature(tolerance: float = 1e-5, likelihood: str = ORDINARY) -> Method:
     """Exact Bayes by numerical integration, for up to four free parameters."""
     tolerance = number("quadrature", "tolerance", tolerance, "between 0 and 1")
     return Method(
@@ -171,15 +220,20 @@ def quadrature(tolerance: float = 1e-5) -> Method:
         exact=True,
         reference=True,
         check=trapezoid.check,
-    )
+    ).on(likelihood)
 
 
-def conjugate() -> Method:
+def conjugate(likelihood: str = ORDINARY) -> Method:
     """The closed-form gamma or inverse gamma posterior of one parameter."""
+    if checked_likelihood(likelihood) != ORDINARY:
+        raise InputError(
+            "conjugate does not apply: a product of spacings has no gamma kernel; "
+            "use quadrature(likelihood=spacings)"
+        )
     return Method("conjugate", _conjugate, exact=True, check=closed_form.check)
 
 
-def e_bayes(tolerance: float = 1e-5) -> Method:
+def e_bayes(tolerance: float = 1e-5, likelihood: str = ORDINARY) -> Method:
     """The exact Bayes estimate under the loss, averaged over the hyperpriors."""
     tolerance = number("e_bayes", "tolerance", tolerance, "between 0 and 1")
     missed = (
@@ -193,7 +247,8 @@ def e_bayes(tolerance: float = 1e-5) -> Method:
         exact=True,
         check=averaging.check,
         advice=(("inaccurate", missed),),
-    )
+        comparable=False,
+    ).on(likelihood)
 
 
 def _sampling(name: str, run: Callable[..., Any], **sizes: int | None) -> Method:
@@ -201,19 +256,34 @@ def _sampling(name: str, run: Callable[..., Any], **sizes: int | None) -> Method
     return Method(name, run, tuple(given.items()), random=True)
 
 
-def gibbs(chains: int | None = None, draws: int | None = None, warmup: int | None = None) -> Method:
+def gibbs(
+    chains: int | None = None, draws: int | None = None, warmup: int | None = None, likelihood: str = ORDINARY
+) -> Method:
     """Gibbs sampling, with exact conditional draws where the family allows them."""
-    return _sampling("gibbs", _gibbs, chains=chains, draws=draws, warmup=warmup)
+    return _sampling("gibbs", _gibbs, chains=chains, draws=draws, warmup=warmup).on(likelihood)
 
 
-def nuts(chains: int | None = None, draws: int | None = None, warmup: int | None = None) -> Method:
+def nuts(
+    chains: int | None = None, draws: int | None = None, warmup: int | None = None, likelihood: str = ORDINARY
+) -> Method:
     """NumPyro's No-U-Turn sampler."""
-    return _sampling("nuts", _nuts, chains=chains, draws=draws, warmup=warmup)
+    return _sampling("nuts", _nuts, chains=chains, draws=draws, warmup=warmup).on(likelihood)
 
 
 BUILT_IN: dict[str, Callable[..., Method]] = {
     maker.__name__: maker
-    for maker in (mle, spacings, lindley, tierney_kadane, quadrature, conjugate, e_bayes, gibbs, nuts)
+    for maker in (
+        mle,
+        spacings,
+        *map(_by_distance, distances.DISTANCES),
+        lindley,
+        tierney_kadane,
+        quadrature,
+        conjugate,
+        e_bayes,
+        gibbs,
+        nuts,
+    )
 }
 
 

@@ -14,11 +14,13 @@ from jaxlife.core.model import BaseModel, is_boxed
 from jaxlife.core.ranges import Params
 from jaxlife.core.spelling import number, parse
 from jaxlife.core.status import OK, Estimate, Interval, Status
+from jaxlife.inference.bayes.likelihoods import data_for
 from jaxlife.inference.bayes.posterior import CREDIBLE_INTERVALS, check_loss
 from jaxlife.inference.bayes.probe.existence import probe
 from jaxlife.inference.classical import intervals as confidence
 from jaxlife.inference.classical.fit import Fit
 from jaxlife.inference.classical.search import maximise
+from jaxlife.inference.methods import BUILT_IN as METHODS
 from jaxlife.inference.methods import Context, Method, as_method
 from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import is_traced, xp
@@ -46,11 +48,11 @@ class Cell(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """One entry per cell of a plan. `mles` has the MLE of each target, if a loss needs it."""
+    """One entry per cell of a plan. `anchors` has, by method, each target's estimate that a loss leans to."""
 
     estimates: Estimate
     intervals: Interval
-    mles: Array | None
+    anchors: dict[str, Array] | None
 
 
 class Plan(Record):
@@ -96,7 +98,7 @@ class Plan(Record):
                     check_loss(loss, target, method.name, method.has_intervals)
                     estimates.append(cell._replace(loss=loss_label, at=(t, m, k)))
                 for k, (kind_label, kind) in enumerate(named_kinds.items()):
-                    if method.has_intervals and method.bayes == (kind in CREDIBLE_INTERVALS):
+                    if method.gives(kind):
                         cells.append(cell._replace(interval=kind_label, at=(t, m, k)))
         for label, kind in named_kinds.items():
             if not any(cell.interval == label for cell in cells):
@@ -117,9 +119,8 @@ class Plan(Record):
 
     def check(self, model: BaseModel, sample: Any, scheme: Any = None) -> None:
         """Refuse a method or an interval that cannot serve this model and kind of sample."""
-        for method in self.methods:
-            if method.check is not None:
-                method.check(model, sample)
+        for method in (*self.methods, *self._anchors.values()):
+            method.refuse_unless_suited(model, sample)
         for procedure in self._procedures:
             procedure.check(model.source, sample, scheme)
 
@@ -149,7 +150,9 @@ class Plan(Record):
 
     def context(self, model: BaseModel, sample: Any, key: Any, search: str) -> Context:
         """What the methods share: above all the MLE, which is found once."""
-        wanted = search == "wide" or self._balanced or any(method.needs_mle for method in self.methods)
+        wanted = (
+            search == "wide" or "mle" in self._anchors or any(method.needs_mle for method in self.methods)
+        )
         whole = any(loss.needs_distribution for loss in self.losses) or any(c.bayes for c in self.intervals)
         return Context(
             model,
@@ -164,7 +167,10 @@ class Plan(Record):
         """The outcome, from each method's fit or posterior."""
         estimates: dict[Cell, Estimate] = {}
         intervals: dict[Cell, Interval] = {}
+        fits = dict(zip(self.methods, results, strict=True))
+        anchors = {name: fits.get(one) or one(context) for name, one in self._anchors.items()}
         for m, (method, result) in enumerate(zip(self.methods, results, strict=True)):
+            result = result.replace(_anchors=anchors) if anchors and method.bayes else result
             cells = [cell for cell in self.estimates if cell.at[1] == m]
             asks = [self._ask(cell) if method.bayes else self._ask(cell)[:1] for cell in cells]
             estimates.update(zip(cells, map_alike(partial(type(result).estimate, result), asks), strict=True))
@@ -173,13 +179,14 @@ class Plan(Record):
                     found = self._intervals(kind, result, context.key, scheme)
                     intervals.update(zip(cells, found, strict=True))
         none = Interval(*np.zeros((2, 0)), Status(np.zeros(0, np.int8)))  # type: ignore[arg-type, call-arg]
-        mles = None
-        if self._balanced:
-            mles = xp.stack([context.mle.estimate(target).value for target in self.targets])  # type: ignore[union-attr]
+        leanings = {
+            name: xp.stack([fit.estimate(target).value for target in self.targets])
+            for name, fit in anchors.items()
+        }
         return Outcome(
             stack([estimates[cell] for cell in self.estimates]),
             stack([intervals[cell] for cell in self.intervals]) if intervals else none,
-            mles,
+            leanings,
         )
 
     def needs_second_look(self, outcome: Outcome) -> Array:
@@ -211,24 +218,37 @@ class Plan(Record):
         values = outcome.estimates.value
         realised = []
         for i, cell in enumerate(self.estimates):
-            at_mle = None if outcome.mles is None else outcome.mles[..., cell.at[0]]
+            leaning = (outcome.anchors or {}).get(self.losses[cell.at[2]].anchor or "")
+            anchor = None if leaning is None else leaning[..., cell.at[0]]
             loss = self.losses[cell.at[2]].value if cell.bayes else lambda d, *_: xp.full_like(d, xp.nan)
-            realised.append(loss(values[..., i], truths[..., i], at_mle))
+            realised.append(loss(values[..., i], truths[..., i], anchor))
         return xp.stack(realised, -1)
 
     def verdicts(self, model: BaseModel, sample: Any, outcome: Outcome) -> dict[Cell, Any]:
         """The tail probe's verdict on each Bayes cell."""
+        found: dict[Cell, Any] = {}
+        for likelihood in self.likelihoods:
+            each = self._verdicts(model, sample, outcome, likelihood)
+            found |= {cell: one for cell, one in each.items() if self._likelihood(cell) == likelihood}
+        return found
+
+    @property
+    def likelihoods(self) -> list[str]:
+        """Those that the Bayes methods take."""
+        return list(dict.fromkeys(method.likelihood for method in self.methods if method.bayes))
+
+    def _likelihood(self, cell: Cell) -> str:
+        return self.methods[cell.at[1]].likelihood
+
+    def _verdicts(self, model: BaseModel, sample: Any, outcome: Outcome, likelihood: str) -> dict[Cell, Any]:
         # One estimate of each pair of target and loss tells the probe roughly where it lies.
         near: dict[tuple[int, int], Any] = {}
         for i, cell in enumerate(self.estimates):
-            if cell.bayes:
+            if cell.bayes and self._likelihood(cell) == likelihood:
                 value, known = outcome.estimates.value[i], near.get(cell.at[::2], np.nan)
                 near[cell.at[::2]] = xp.where(xp.isnan(known), value, known)
-        if not near:
-            return {}
-        whole, each = probe(
-            model, sample, [(self.targets[t], self.losses[k], d) for (t, k), d in near.items()]
-        )
+        data = data_for(likelihood, model, sample)
+        whole, each = probe(model, data, [(self.targets[t], self.losses[k], d) for (t, k), d in near.items()])
         by_pair = dict(zip(near, each, strict=True))
         return {
             **{cell: by_pair[cell.at[::2]] for cell in self.estimates if cell.bayes},
@@ -244,8 +264,10 @@ class Plan(Record):
         )
 
     @property
-    def _balanced(self) -> bool:
-        return any(loss.needs_mle for loss in self.losses)
+    def _anchors(self) -> dict[str, Method]:
+        """The classical methods that balanced losses lean to."""
+        bayes = any(method.bayes for method in self.methods)
+        return {loss.anchor: METHODS[loss.anchor]() for loss in self.losses if loss.anchor and bayes}
 
     def _ask(self, cell: Cell) -> tuple[Target, Loss]:
         return self.targets[cell.at[0]], self.losses[cell.at[2]]

@@ -139,6 +139,19 @@ class OneSample(Source):
             raise InputError("spacings does not apply to lower records; use mle")
         return spaced(data)
 
+    def complete_samples(self, data: Sample, wanted_by: str) -> list[tuple[Array, Array | None]]:
+        if data.failures is None or len(data.kinds) > 1 or data.truncated:
+            fault = "truncated units or records" if data.truncated else "censored units"
+            raise InputError(
+                f"{wanted_by} is defined for a complete sample, and these data or this scheme can have "
+                f"{fault}; use mle or spacings"
+            )
+        return [(data.failures.time, data.failures.count)]
+
+    @property
+    def is_endless(self) -> bool:
+        return self.family.form.endless
+
     def information(self, data: Sample, scheme: Any) -> Callable[[tuple[str, ...], Params, Any], Array]:
         _check_scheme(scheme)
         return information_of(self.family, data, scheme)

@@ -161,6 +161,18 @@ class Terms(Source):
         self.check_spacings()
         return tuple(Group(self._one.spaced(group.sample), {}, {}) for group in data)
 
+    def complete_samples(self, data: Data, wanted_by: str) -> list[tuple[Array, Array | None]]:
+        self._only_groups(wanted_by, "use mle")
+        return [rows for group in data for rows in self._one.complete_samples(group.sample, wanted_by)]
+
+    def laws(self, params: Params) -> list[tuple[Form, Params]]:
+        structure, count = self.structure, len(self.structure.groups or [None])
+        return [(structure.family.form, structure.own(index, params)) for index in range(count)]
+
+    @property
+    def is_endless(self) -> bool:
+        return self._one.is_endless
+
     def information(self, data: Data, scheme: Any) -> Callable[[tuple[str, ...], Params, Any], Array]:
         self._only_groups("the expected information", "use information=observed")
         structure, names = self.structure, self.structure.family.parameters

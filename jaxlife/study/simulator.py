@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxlife.core.boundary import in_core
+from jaxlife.inference.bayes.likelihoods import data_for
 from jaxlife.inference.bayes.probe.existence import probe
 from jaxlife.numerics.compiler.programs import ledger, signature
 from jaxlife.study import kernel
@@ -94,7 +95,9 @@ class Simulator:
     def prepare_probe(self, condition: Condition) -> None:
         """Compile the walks of the probe, which do not have to wait for the kernel."""
         sample = jax.tree.map(lambda leaf: np.ones(leaf.shape, leaf.dtype), condition.shape)
-        probe(condition.inputs.model, sample, [])
+        plan, model = condition.inputs[:2]
+        for likelihood in plan.likelihoods:
+            probe(model, data_for(likelihood, model, sample), [])
 
     def probed(self, condition: Condition, start: int, stop: int) -> np.ndarray:
         """The probed replications in a range: the first ones, or tables spread from first to last."""

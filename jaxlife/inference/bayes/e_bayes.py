@@ -14,6 +14,7 @@ from jaxlife.core.spelling import number
 from jaxlife.core.status import OK, Estimate, Interval, Status
 from jaxlife.inference.bayes import conjugate
 from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.quadrature import trapezoid
 from jaxlife.inference.classical.optimum import Optimum
@@ -36,13 +37,19 @@ Reading = Callable[[Posterior], tuple[Array, Status]]
 
 @public
 def e_bayes(
-    model: BaseModel, sample: Any, *, tolerance: float = 1e-5, fit: Optimum | None = None
+    model: BaseModel,
+    sample: Any,
+    *,
+    tolerance: float = 1e-5,
+    likelihood: str = ORDINARY,
+    fit: Optimum | None = None,
 ) -> Posterior:
     """The estimate ∫ d(h)·π(h) dh, where d(h) is the Bayes estimate under the prior with hyperparameters h.
 
     π is the product of the hyperpriors in the `model`, which the `sample` does not update. An interval has
     the average of each end, and a density is the average density. A result whose estimated relative error
     exceeds `tolerance` is `inaccurate`. Pass `fit` if the MLE is already known.
+    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
 
     With 3 failures in a total time of 6, d(b) = (2 + 3) / (b + 6), whose average is 5·ln(10/6) / 4:
 
@@ -51,7 +58,8 @@ def e_bayes(
     0.638532
     """
     tolerance = number("e_bayes", "tolerance", tolerance, "between 0 and 1")
-    return prepare(model, checked_data("e_bayes", model, sample), tolerance, fit, thorough=True)
+    method = lambda data, fit: prepare(model, data, tolerance, fit, thorough=True)
+    return posterior_from(likelihood, model, checked_data("e_bayes", model, sample), fit, method)
 
 
 def check(model: BaseModel, sample: Any) -> None:
@@ -96,11 +104,13 @@ def prepare(
     if size > 1:
         rule = _SHARED_RULES.get(size)
         shared = trapezoid.integrate(typical, sample, tolerance, fit, fine=True, thorough=False, rule=rule)
-    return EBayes(model, sample, OK, fit, shared, tolerance, closed, thorough)
+    return EBayes(model, sample, OK, fit, sample, shared, tolerance, closed, thorough)
 
 
 class EBayes(Posterior):
-    _method, _has_distribution, _exact = "e_bayes", True, True
+    _method, _has_distribution, _exact, _is_slow = "e_bayes", True, True, True
+    # The data of the likelihood, which under the product of spacings are not the `sample`.
+    _data: Any
     # With several parameters: the posterior at typical hyperparameters, whose grid the others share.
     _shared: Any
     _tolerance: Any
@@ -148,7 +158,7 @@ class EBayes(Posterior):
 
     def _posterior(self, model: BaseModel) -> Posterior:
         if self._conjugate:
-            return conjugate.update(model, self.sample, self._fit, thorough=self._thorough)
+            return conjugate.update(model, self._data, self._fit, thorough=self._thorough)
         return trapezoid.integrate(
-            model, self.sample, self._tolerance, self._fit, fine=True, thorough=self._thorough
+            model, self._data, self._tolerance, self._fit, fine=True, thorough=self._thorough
         )

@@ -10,6 +10,7 @@ from jaxlife.core.model import BaseModel, bind, checked_data, in_support
 from jaxlife.core.moments import Moment
 from jaxlife.core.status import Estimate, Status
 from jaxlife.inference.bayes.edges import Bulk
+from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.inference.classical.search import maximise
@@ -21,18 +22,22 @@ from jaxlife.targets import Target, Tilt
 
 
 @public
-def lindley(model: BaseModel, sample: Any, *, fit: Optimum | None = None) -> Posterior:
+def lindley(
+    model: BaseModel, sample: Any, *, likelihood: str = ORDINARY, fit: Optimum | None = None
+) -> Posterior:
     """E u ≈ u + ½·Σ (u_ij + 2·u_i·ρ_j)·σ_ij + ½·Σ L_ijk·σ_ij·σ_kl·u_l, all at the MLE.
 
     L is the log-likelihood, σ the inverse of −L_ij, and ρ the log prior; a subscript is a derivative. The
     error is of order 1/n². Pass `fit` if the MLE is already known.
+    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
 
     >>> posterior = jl.lindley(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
     >>> print(f"{posterior.estimate('power', jl.losses.squared()).value:.6f}")
     5.347775
     """
     sample = checked_data("lindley", model, sample)
-    return expand_about(model, sample, maximise(model, sample) if fit is None else fit)
+    method = lambda data, fit: expand_about(model, data, fit or maximise(model, data))
+    return posterior_from(likelihood, model, sample, fit, method)
 
 
 class Lindley(Posterior):

@@ -16,8 +16,8 @@ from jaxlife.core.spelling import number
 from jaxlife.core.status import Estimate, Interval, Status, check_single
 from jaxlife.inference.bayes.edges import Bulk, has_edge, may_have_edge
 from jaxlife.inference.bayes.minimiser import least_loss_at
+from jaxlife.inference.classical.fit import ESTIMATORS
 from jaxlife.inference.classical.optimum import Optimum
-from jaxlife.inference.classical.search import maximise
 from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float, xp
 from jaxlife.numerics.control import when_needed
@@ -46,6 +46,8 @@ def check_loss(loss: Loss, target: Target, method: str, has_distribution: bool) 
         raise InputError(
             f"{method} gives only moments, so it cannot serve the loss {loss}; use {_WITH_DISTRIBUTION}"
         )
+    if loss.anchor and loss.anchor not in ESTIMATORS:
+        raise InputError(f"the loss {loss}: {unknown('estimator', loss.anchor, ESTIMATORS)}")
     if loss.needs_positive and target.range.signed:
         raise InputError(
             f"the loss {loss} needs a positive target, and {target} may be negative; use squared or linex"
@@ -71,11 +73,13 @@ class Posterior(Record):
     _method: ClassVar[str]
     _has_distribution: ClassVar[bool] = False
     _exact: ClassVar[bool] = False
+    # Whether each interval or density takes so long that a figure does without them.
+    _is_slow: ClassVar[bool] = False
 
     model: BaseModel
     sample: Any
     status: Status
-    # The MLE, where it is already known. The balanced losses need it.
+    # The maximum of the likelihood, where it is already known.
     _fit: Optimum | None
     # The fits that balanced losses lean to, by their methods, where they are already known.
     _anchors: dict[str, Any] | None = field(default=None, kw_only=True)
@@ -99,12 +103,12 @@ class Posterior(Record):
             log_moment=partial(self._log_moment, target),
             quantile=partial(self._quantile, target),
             minimiser=partial(self._minimiser, target),
-            mle=lambda: self._anchors_for(loss)["mle"].estimate(target),
+            anchor=lambda name: self._anchors_for(loss)[name].estimate(target),
         )
         found = loss.rule(belief)
         allowed = target.range.allows(found.value)
         # An expansion can leave the prior's support. A balanced loss may, since it leans to the MLE.
-        if target.is_parameter and not self._has_distribution and not loss.needs_mle:
+        if target.is_parameter and not self._has_distribution and not loss.anchor:
             allowed = allowed & _in_support(self.model, target, found.value)
         status = self.status | found.status | Status.when(~allowed, "invalid")
         if not self._has_distribution and may_have_edge(target):
@@ -113,9 +117,10 @@ class Posterior(Record):
 
     def _anchors_for(self, loss: Loss) -> dict[str, Optimum]:
         """The fit that a loss leans to, if any, by its method."""
-        if not loss.needs_mle:
+        if (name := loss.anchor) is None:
             return {}
-        return {"mle": (self._anchors or {}).get("mle") or self._fit or maximise(self.model, self.sample)}
+        known = ({self._fit.method: self._fit} if self._fit else {}) | (self._anchors or {})
+        return {name: known.get(name) or ESTIMATORS[name](self.model, self.sample)}
 
     @public
     def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:

@@ -14,6 +14,7 @@ from jaxlife.core.ranges import Params
 from jaxlife.core.status import Estimate, Status
 from jaxlife.inference.bayes.density import LogPosterior, find_mode
 from jaxlife.inference.bayes.edges import Bulk
+from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.inference.classical.search import status_of
@@ -37,7 +38,12 @@ _TILTED_STEPS = 20
 
 @public
 def tierney_kadane(
-    model: BaseModel, sample: Any, *, space: str = "own", fit: Optimum | None = None
+    model: BaseModel,
+    sample: Any,
+    *,
+    space: str = "own",
+    likelihood: str = ORDINARY,
+    fit: Optimum | None = None,
 ) -> Posterior:
     """E u ≈ √(det Σ* / det Σ)·exp(L*(θ*) − L(θ)), for a positive u.
 
@@ -45,6 +51,7 @@ def tierney_kadane(
     L + ln u. The error is of order 1/n². The `space` is the family's "own" parameters, or "unconstrained"
     ones (logarithms, and logits under a bounded prior), in which the mode never lies on an edge. The mean of
     a target that may be negative is the slope at 0 of ln E exp(s·g) (Tierney, Kass and Kadane, 1989).
+    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
 
     >>> posterior = jl.tierney_kadane(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
     >>> print(f"{posterior.estimate('power').value:.5f}")
@@ -52,7 +59,8 @@ def tierney_kadane(
     """
     if space not in SPACES:
         raise unknown("space", space, SPACES)
-    return expand(model, checked_data("tierney_kadane", model, sample), space, fit, "wide")
+    method = lambda data, fit: expand(model, data, space, fit, "wide")
+    return posterior_from(likelihood, model, checked_data("tierney_kadane", model, sample), fit, method)
 
 
 def expand(model: BaseModel, sample: Any, space: str, fit: Optimum | None, search: str) -> Posterior:

@@ -1,15 +1,19 @@
-"""Maximum likelihood and the maximum product of spacings, as users call them."""
+"""Maximum likelihood, the maximum product of spacings and the minimum distances, as users call them."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from jax import Array
 
 from jaxlife.core.boundary import public
+from jaxlife.core.errors import unknown
 from jaxlife.core.model import BaseModel, bind, checked_data
 from jaxlife.core.status import Interval, check_single
+from jaxlife.inference.classical import distances
 from jaxlife.inference.classical.intervals import confidence_intervals
 from jaxlife.inference.classical.optimum import Optimum
-from jaxlife.inference.classical.search import maximise
+from jaxlife.inference.classical.search import maximise, minimise_distance
 from jaxlife.numerics.compiler.programs import evaluate
 
 
@@ -18,7 +22,7 @@ class Fit(Optimum):
 
     `log_likelihood` is the value at the estimate. `highest` is the highest value that the search met
     anywhere: if it is larger, the estimate is a local maximum that the boundary beats. (For `spacings` the
-    excess is that of the log product of spacings.)
+    excess is that of the log product of spacings, and for `minimum_distance` that of a scaled distance.)
     """
 
     @public
@@ -72,7 +76,41 @@ def spacings(model: BaseModel, sample: Any, *, search: str = "auto") -> Fit:
     0.346574 0.346574
     """
     sample = checked_data("spacings", model, sample)
-    fit = maximise(model, model.source.spaced(sample), search)
-    value = evaluate(bind(model, sample), fit.params)
+    return _with_likelihood(
+        maximise(model, model.source.spaced(sample), search).replace(_spaced=True), sample
+    )
+
+
+@public
+def minimum_distance(model: BaseModel, sample: Any, method: str, *, search: str = "auto") -> Fit:
+    """The parameters that bring the distribution closest to a complete sample x₁ ≤ ... ≤ xₙ.
+
+    With Fᵢ = F(xᵢ), the `method` "least_squares" minimises Σ (Fᵢ − i/(n + 1))², "weighted_least_squares" the
+    same with weights 1 / (i·(n − i + 1)), "cramer_von_mises" and "anderson_darling" those statistics, and
+    "percentiles" Σ (xᵢ − quantile(i/(n + 1)))². The fit has no standard errors, and its one interval is
+    `bootstrap`. `search` is as for `mle`.
+
+    >>> fit = jl.minimum_distance(jl.Model("weibull"), jl.read("ball_bearings"), "least_squares")
+    >>> print(f"{fit.params['shape']:.4f} {fit.status}")
+    1.9695 ok
+    """
+    if method not in distances.DISTANCES:
+        raise unknown("distance", method, distances.DISTANCES)
+    sample = checked_data("minimum_distance", model, sample)
+    distances.check(method, model.source, sample)
+    return _with_likelihood(minimise_distance(method, model, sample, search), sample)
+
+
+def _with_likelihood(fit: Optimum, sample: Any) -> Fit:
+    """The maximum of another criterion, with the log-likelihood there in place of that criterion's value."""
+    value = evaluate(bind(fit.model, sample), fit.params)
     highest = value + (fit.highest - fit.log_likelihood)
-    return Fit(**vars(fit.replace(sample=sample, log_likelihood=value, highest=highest, _spaced=True)))
+    return Fit(**vars(fit.replace(sample=sample, log_likelihood=value, highest=highest)))
+
+
+# The classical methods by name. Each takes a model, a sample and `search`.
+ESTIMATORS: dict[str, Callable[..., Fit]] = {
+    "mle": mle,
+    "spacings": spacings,
+    **{name: partial(minimum_distance, method=name) for name in distances.DISTANCES},
+}

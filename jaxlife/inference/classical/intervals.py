@@ -45,6 +45,11 @@ class Procedure:
         return self.resamples is not None
 
     @property
+    def needs_likelihood(self) -> bool:
+        """Whether it uses standard errors or the likelihood, and not the estimates alone."""
+        return self.unbounded or not self.random
+
+    @property
     def reads_design(self) -> bool:
         return self.random or self.information == "expected"
 
@@ -127,6 +132,8 @@ def confidence_intervals(
     chosen = parse(procedure, "interval", BUILT_IN) if isinstance(procedure, str) else procedure
     if not isinstance(chosen, Procedure):
         raise unknown("interval", chosen, BUILT_IN)
+    if chosen.needs_likelihood:
+        fit._need_likelihood(f"the interval {chosen}")
     level = number("interval", "level", level, "between 0 and 1")
     wanted = tuple(as_target(target, fit.model) for target in targets)
     found = chosen.run(chosen, Request(fit, wanted, level, key, scheme)) if wanted else []

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.boundary import public
+from jaxlife.core.errors import InputError
 from jaxlife.core.model import BaseModel, bind
 from jaxlife.core.ranges import Params, Range
 from jaxlife.core.status import Estimate, Status, check_single
@@ -50,10 +51,19 @@ class Optimum(Record):
     # Whether it is the product of spacings that was maximised.
     _spaced: bool = static(default=False)
     _ending: Any = None
+    # The distance that was minimised instead, if any. Its curvature gives no standard errors.
+    _distance: str | None = static(default=None)
 
     @property
     def method(self) -> str:
-        return "spacings" if self._spaced else "mle"
+        return self._distance or ("spacings" if self._spaced else "mle")
+
+    def _need_likelihood(self, wanted_by: Any) -> None:
+        if self._distance:
+            raise InputError(
+                f"{wanted_by} needs a likelihood or standard errors, and {self._distance} has neither; "
+                "use the interval bootstrap"
+            )
 
     @property
     def covariance(self) -> Array:
@@ -128,6 +138,8 @@ def _with_error(
 
 def fit_warning(fit: Optimum) -> str | None:
     """Why one fit has no estimate, or that the boundary beats it, in a sentence."""
+    if fit._distance:
+        return _distance_warning(fit)
     criterion = "product of spacings" if fit._spaced else "likelihood"
     if not fit.status.has_value and (cause := bind(fit.model, fit.sample).irregularity(fit.model.free)):
         return cause
@@ -164,6 +176,18 @@ def fit_warning(fit: Optimum) -> str | None:
             where = "where a component is spurious, closing in on a few failures, or towards the boundary,"
         notes.append(f"a local maximum: {where} the log {criterion} is higher by {excess:.3g} or more")
     return "; ".join(filter(None, [*notes, rival_warning(fit)])) or None
+
+
+def _distance_warning(fit: Optimum) -> str | None:
+    if not fit.status.has_value:
+        return (
+            "the search found no interior minimum of the distance; fix a parameter or choose a simpler family"
+        )
+    if not np.isfinite(fit.log_likelihood):
+        return "some of the failures are impossible under this estimate, which the distance allows"
+    if fit.highest - fit.log_likelihood > 1e-6 + 1e-11 * abs(float(fit.log_likelihood)):
+        return "a local minimum: towards the boundary the distance is smaller"
+    return None
 
 
 def rival_warning(fit: Optimum) -> str | None:

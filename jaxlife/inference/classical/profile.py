@@ -204,6 +204,7 @@ def profile_likelihood(fit: Optimum, target: Any, values: Any = None) -> tuple[A
     >>> print(np.round(jl.profile_likelihood(fit, "rate", [0.5, 1.0])[1], 4))
     [-3.3863 -4.    ]
     """
+    fit._need_likelihood("profile_likelihood")
     if values is not None:
         values = as_float(values)
         if values.ndim != 1 or not values.size:

@@ -14,6 +14,7 @@ from jaxlife.core.errors import unknown
 from jaxlife.core.model import BaseModel, Factor, Likelihood, alike, bind, with_known, without_prior
 from jaxlife.core.ranges import POSITIVE, Params
 from jaxlife.core.status import Status
+from jaxlife.inference.classical.distances import Closeness
 from jaxlife.inference.classical.optimum import Ending, Optimum
 from jaxlife.inference.starts import first_start, searched_start
 from jaxlife.numerics.arrays import put, tracing, xp
@@ -46,6 +47,16 @@ def maximise(model: BaseModel, data: Any, search: str = "auto", *, ranking: bool
     return fit.replace(sample=data)
 
 
+def minimise_distance(name: str, model: BaseModel, data: Any, search: str) -> Optimum:
+    """As `maximise`, for the closeness of the distribution to the data."""
+    if search not in SEARCHES:
+        raise unknown("search", search, SEARCHES)
+    model = without_prior(model)
+    closeness = Closeness.of(name, data, bind(searched_model(model)[0], data))
+    fit = _maximise(model, closeness, search, covariance=False)
+    return fit.replace(sample=data, _spread=xp.full_like(fit._spread, np.nan), _distance=name)
+
+
 def _maximise(model: BaseModel, likelihood: Likelihood, search: str, covariance: bool) -> Optimum:
     always = search == "wide" or len(model.free) > 2 or not likelihood.has_guess
     once = search == "quick" or not likelihood.is_surveyed
@@ -75,7 +86,8 @@ def refit(fit: Optimum, data: Any) -> Optimum:
 def criterion(fit: Optimum, data: Any) -> Likelihood:
     """What the fit's method maximises, in the parameters of `searched_model`."""
     source = searched_model(fit.model)[0].source
-    return source.bind(source.spaced(data) if fit._spaced else data)
+    likelihood = source.bind(source.spaced(data) if fit._spaced else data)
+    return Closeness.of(fit._distance, data, likelihood) if fit._distance else likelihood
 
 
 def searched_model(model: BaseModel) -> tuple[BaseModel, Callable[[Params], Params]]:

@@ -155,7 +155,7 @@ def _curve(
     )
 
     def ends(time: Array) -> Array:
-        if isinstance(result, Posterior) and not result._has_distribution:
+        if result._distance if isinstance(result, Fit) else result._is_slow or not result._has_distribution:
             return jnp.full(2, jnp.nan)
         interval = result.interval(target(time), level=level)
         return jnp.array([interval.lower, interval.upper])

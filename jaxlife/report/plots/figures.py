@@ -55,6 +55,7 @@ def fit_figure(analysis: Analysis, level: float, targets: bool = True) -> "Figur
         results[method] = results[method].replace(status=Status.when(True, "improper"))
     fits = [result for result in results.values() if isinstance(result, Fit)]
     whole = [one for one in results.values() if isinstance(one, Posterior) and one._has_distribution]
+    whole = [one for one in whole if not one._is_slow]
     drawn = [one for one in whole if isinstance(one, SampledPosterior)]
     first = next(iter(fits or drawn or whole or results.values()))
     curves: Panel = [fitted.survival, fitted.density, fitted.hazard]
@@ -66,8 +67,9 @@ def fit_figure(analysis: Analysis, level: float, targets: bool = True) -> "Figur
         panels = []
     elif isinstance(analysis.mle.model.source, Terms):
         panels = [[plot] for plot in terms.panels(analysis.mle, level)]
+    profiled = [fit for fit in fits if not fit._distance]
     for target in table["target"].unique() if targets else ():
-        panels += [[partial(uncertainty.profile, fit, target, level=level)] for fit in fits[:1]]
+        panels += [[partial(uncertainty.profile, fit, target, level=level)] for fit in profiled[:1]]
         panels += [[partial(uncertainty.posterior, one, target) for one in whole]] * bool(whole)
         panels += [[partial(uncertainty.trace, one, target)] for one in drawn]
     panels = panels or [

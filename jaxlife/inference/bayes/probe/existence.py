@@ -14,6 +14,7 @@ from jaxlife.core.moments import Moment
 from jaxlife.core.ranges import Range
 from jaxlife.core.status import Status
 from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.likelihoods import ORDINARY, data_for
 from jaxlife.inference.bayes.posterior import check_loss
 from jaxlife.inference.bayes.probe.judging import judge_moment, judge_posterior, judge_region
 from jaxlife.inference.bayes.probe.tilts import Readings, may_be_unbounded, read, tilt
@@ -35,11 +36,14 @@ _HOST_SECONDS = 1.5
 
 
 @public
-def existence(model: BaseModel, sample: Any, target: Any = None, loss: Any = "squared") -> Verdict:
+def existence(
+    model: BaseModel, sample: Any, target: Any = None, loss: Any = "squared", *, likelihood: str = ORDINARY
+) -> Verdict:
     """Whether the posterior is proper and, given a target, whether its Bayes estimate under `loss` exists.
 
     The status is `improper` if ∫ likelihood × prior is infinite, and `diverges` if an expectation that the
     loss needs is. The probe follows each parameter's tails numerically, so `ok` is evidence and not proof.
+    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
 
     >>> model, sample = jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings")
     >>> jl.existence(model, sample)
@@ -49,12 +53,13 @@ def existence(model: BaseModel, sample: Any, target: Any = None, loss: Any = "sq
     ('diverges', 'power', 'grows')
     """
     sample = checked_data("existence", model, sample)
+    data = data_for(likelihood, model, sample)
     loss = as_loss(loss)
     if target is None:
-        return probe(model, sample, [])[0]
+        return probe(model, data, [])[0]
     target = as_target(target, model)
     check_loss(loss, target, "existence", has_distribution=True)
-    return probe(model, sample, [(target, loss, np.nan)])[1][0]
+    return probe(model, data, [(target, loss, np.nan)])[1][0]
 
 
 def probe(model: BaseModel, sample: Any, asks: Sequence[Ask]) -> tuple[Verdict, list[Verdict]]:

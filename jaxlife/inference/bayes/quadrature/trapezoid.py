@@ -12,6 +12,7 @@ from jaxlife.core.moments import Moment
 from jaxlife.core.spelling import number
 from jaxlife.core.status import Estimate, Interval, Status
 from jaxlife.inference.bayes.density import LogPosterior, find_mode
+from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.quadrature.box import BOX_NODES, integrate_over_box
 from jaxlife.inference.bayes.quadrature.grid import Grid, build_grid, choose_rule, on_axes
@@ -31,7 +32,12 @@ MAX_PARAMETERS = 4
 
 @public
 def quadrature(
-    model: BaseModel, sample: Any, *, tolerance: float = 1e-5, fit: Optimum | None = None
+    model: BaseModel,
+    sample: Any,
+    *,
+    tolerance: float = 1e-5,
+    likelihood: str = ORDINARY,
+    fit: Optimum | None = None,
 ) -> Posterior:
     """E u = ∫ u·L·prior / ∫ L·prior, by the trapezoid rule, for one to four free parameters.
 
@@ -39,15 +45,15 @@ def quadrature(
     integrand that lies elsewhere, as under a steep LINEX loss, gets a grid of its own. An estimate whose own
     relative error estimate exceeds `tolerance` is `inaccurate`. Whether the integral exists at all is for
     `existence` to say.
+    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
 
     >>> posterior = jl.quadrature(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
     >>> print(f"{posterior.estimate('power').value:.6f}")
     5.345965
     """
     tolerance = number("quadrature", "tolerance", tolerance, "between 0 and 1")
-    return integrate(
-        model, checked_data("quadrature", model, sample), tolerance, fit, fine=True, thorough=True
-    )
+    method = lambda data, fit: integrate(model, data, tolerance, fit, fine=True, thorough=True)
+    return posterior_from(likelihood, model, checked_data("quadrature", model, sample), fit, method)
 
 
 def check(model: BaseModel, sample: Any) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.model import BaseModel, bind, checked_data
+from jaxlife.core.model import BaseModel, bind
 from jaxlife.core.status import Status
 from jaxlife.inference.bayes.density import LogPosterior, find_mode
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior, summarise_chains
@@ -64,7 +64,6 @@ def run_chains(
 ) -> SampledPosterior:
     """Run the kernel that `make_kernel(density, warmup)` gives, in several chains."""
     lengths, key = check_lengths(method, **lengths), _as_key(method, key)
-    sample = checked_data(method, model, sample)
     density = LogPosterior.of(model, bind(model, sample, "tight"))
     mode = find_mode(density, fit, thorough=False)
     draws, failed, status = _run(density, mode, key, make_kernel=make_kernel, **lengths)

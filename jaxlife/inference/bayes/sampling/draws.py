@@ -19,7 +19,6 @@ from jaxlife.inference.bayes.minimiser import minimise_expected_loss
 from jaxlife.inference.bayes.posterior import Posterior, check_loss
 from jaxlife.inference.bayes.sampling.diagnostics import diagnose
 from jaxlife.inference.classical.optimum import Optimum
-from jaxlife.inference.classical.search import maximise
 from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.compiler.effort import SOME
@@ -66,10 +65,8 @@ class SampledPosterior(Posterior):
         """
         target, loss = as_target(target, self.model), as_loss(loss)
         check_loss(loss, target, self._method, self._has_distribution)
-        fit = (
-            (self._fit or maximise(self.model, self.sample)).replace(sample=None) if loss.needs_mle else None
-        )
-        return self._bare.replace(_fit=fit)._jackknife(target, loss)
+        anchors = {name: fit.replace(sample=None) for name, fit in self._anchors_for(loss).items()}
+        return self._bare.replace(_anchors=anchors)._jackknife(target, loss)
 
     def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:
         return Posterior.interval(self._bare, target, kind, level)
@@ -93,7 +90,7 @@ class SampledPosterior(Posterior):
     def _bare(self) -> "SampledPosterior":
         """Without what the draws have made needless, so that priors and samples share compiled code."""
         model = self.model.replace(prior={}, joint_prior=None)
-        return self.replace(model=model, sample=None, _fit=None, _sampler="")
+        return self.replace(model=model, sample=None, _fit=None, _anchors=None, _sampler="")
 
     @program("a summary of the draws", SOME)
     def _jackknife(self, target: Target, loss: Loss) -> Estimate:

@@ -9,8 +9,9 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from jaxlife.core.boundary import public
-from jaxlife.core.model import BaseModel
+from jaxlife.core.model import BaseModel, checked_data
 from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.sampling.chains import CHAINS, DRAWS, WARMUP, Kernel, run_chains
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior
 from jaxlife.inference.bayes.sampling.steps import gamma_draw, log_concave_draw, slice_step
@@ -31,6 +32,7 @@ def gibbs(
     chains: int = CHAINS,
     draws: int = DRAWS,
     warmup: int = WARMUP,
+    likelihood: str = ORDINARY,
     fit: Optimum | None = None,
 ) -> SampledPosterior:
     """Draw each parameter in turn given the others, keeping `draws` sweeps of each chain after `warmup`.
@@ -42,13 +44,16 @@ def gibbs(
 
     A conditional with no such structure gets a slice step. Further slice steps follow the posterior's
     correlations. Pass `fit` if the MLE is already known.
+    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
 
     >>> model = jl.Model(jl.families.generalized_exponential)
     >>> posterior = jl.gibbs(model, jl.read("ball_bearings"), jax.random.key(0))
     >>> print(f"{posterior.estimate('rate').value:.3f}", posterior.status, posterior.draws["rate"].shape)
     0.032 ok (4, 2000)
     """
-    return run_chains("gibbs", _kernel, model, sample, key, fit, chains=chains, draws=draws, warmup=warmup)
+    lengths = {"chains": chains, "draws": draws, "warmup": warmup}
+    method = lambda data, fit: run_chains("gibbs", _kernel, model, data, key, fit, **lengths)
+    return posterior_from(likelihood, model, checked_data("gibbs", model, sample), fit, method)
 
 
 def _log_concave_names(density: LogPosterior) -> list[str]:

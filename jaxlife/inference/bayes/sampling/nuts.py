@@ -5,8 +5,9 @@ from typing import Any
 from jax import Array
 
 from jaxlife.core.boundary import public
-from jaxlife.core.model import BaseModel
+from jaxlife.core.model import BaseModel, checked_data
 from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.sampling.chains import CHAINS, DRAWS, WARMUP, Kernel, run_chains
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior
 from jaxlife.inference.classical.optimum import Optimum
@@ -26,19 +27,23 @@ def nuts(
     chains: int = CHAINS,
     draws: int = DRAWS,
     warmup: int = WARMUP,
+    likelihood: str = ORDINARY,
     fit: Optimum | None = None,
 ) -> SampledPosterior:
     """Hamiltonian Monte Carlo on −ln(likelihood × prior), keeping `draws` steps of each chain after `warmup`.
 
     The warm-up tunes the step size and a dense mass matrix. After it, one divergence makes the status
     `inaccurate`. Pass `fit` if the MLE is already known.
+    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
 
     >>> model = jl.Model(jl.families.generalized_exponential)
     >>> posterior = jl.nuts(model, jl.read("ball_bearings"), jax.random.key(0))
     >>> print(f"{posterior.estimate('rate').value:.3f}", posterior.status)
     0.032 ok
     """
-    return run_chains("nuts", _kernel, model, sample, key, fit, chains=chains, draws=draws, warmup=warmup)
+    lengths = {"chains": chains, "draws": draws, "warmup": warmup}
+    method = lambda data, fit: run_chains("nuts", _kernel, model, data, key, fit, **lengths)
+    return posterior_from(likelihood, model, checked_data("nuts", model, sample), fit, method)
 
 
 def _kernel(density: LogPosterior, warmup: int) -> Kernel:

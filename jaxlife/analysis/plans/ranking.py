@@ -130,6 +130,8 @@ def _law_of(model: Model) -> Family | Causes:
     family = law.system if isinstance(law, Causes) else law
     for own in family.own:
         own.watch()
+    if family.censoring is not None:
+        raise InputError(f"a plan withdraws units at failures, and {family.name} at random; give the base")
     if family.form.endless:
         raise InputError(f"a progressive test may never end under {family.name}, where some units never fail")
     if moving := [end for end in family.support if end in model.free]:

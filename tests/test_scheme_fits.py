@@ -10,6 +10,7 @@ from jaxlife.models.model import as_family
 from jaxlife.schemes import as_scheme
 from jaxlife.schemes.repeats import design_of
 from jaxlife.study.design import read_design
+from jaxlife.study.pooling import pooled
 
 RISING = np.array([0.7, 1.1, 2.3, 2.9, 4.2])
 TIMES = np.array([0.4, 0.9, 1.3, 1.7, 2.2, 2.8, 3.1, 4.5])
@@ -132,3 +133,10 @@ def test_a_joint_scheme_needs_a_size_for_each_group():
     keys = {"family": "exponential", "by": "line", "truth": {"a.rate": 1, "b.rate": 2}}
     with pytest.raises(jl.InputError, match="a size for each of a, b"):
         read_design({**keys, "schemes": ["joint(type2(9, 5), [3, 3, 3])"]})
+
+
+def test_schemes_that_end_can_share_a_kernel_under_a_cure_fraction():
+    truth, schemes = {"cured": 0.3, "rate": 1.0}, ["type1(9, 4)", "life_test([2, 0, 3], stop=4)"]
+    design = pooled(read_design({"family": "cure(exponential)", "truth": truth, "schemes": schemes}))
+    draw = lambda key: design.source.draw(key, design.conditions[1].inputs.scheme, truth)
+    assert jax.eval_shape(draw, jax.random.key(0)).failures.time.shape == (9,)

@@ -77,6 +77,8 @@ class Method:
     comparable: bool = True
     # Whether a classical method maximises something that curves as a log-likelihood does.
     has_errors: bool = True
+    # About how often it runs its program for one sample, which decides how well that is worth compiling.
+    repeats: int = 1
 
     def __call__(self, context: Context) -> Any:
         def run(data: Any, fit: Optimum | None) -> Any:
@@ -248,6 +250,7 @@ def e_bayes(tolerance: float = 1e-5, likelihood: str = ORDINARY) -> Method:
         check=averaging.check,
         advice=(("inaccurate", missed),),
         comparable=False,
+        repeats=100,
     ).on(likelihood)
 
 

@@ -113,9 +113,9 @@ def average(
         levels = s.levels + (rows == s.axis)
         found = product(levels)
         change = found.total - s.at_levels
-        agrees = (s.axis >= 0) & (xp.abs(change).max() <= tolerance / count * found.size.max())
+        agrees = (s.axis >= 0) & (xp.abs(change).max() <= tolerance * found.size.max())
         last = (levels.max() == len(ORDERS) - 1) | (orders[levels].prod() > _MOST_NODES / 1.5)
-        axis = (s.axis + 1) % count
+        axis = (s.axis + agrees + (s.axis < 0)) % count
         kept = s._replace(axis=axis, agreed=s.agreed + 1, corrected=s.corrected + change, latest=found)
         return select(
             agrees, kept, _Search(levels, axis, 0 * s.agreed, found.total, found.total, found, last)

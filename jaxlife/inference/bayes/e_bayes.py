@@ -28,7 +28,7 @@ from jaxlife.targets import Target
 
 # By the number of parameters: a grid that is small, since it is weighed anew at each value of the
 # hyperparameters, and that is even far enough out to serve a posterior which these move.
-_SHARED_RULES = {2: Rule(61, 3.0, 60.0, trust=2.0), 3: Rule(41, 3.0, 60.0, passes=2, trust=2.0)}
+_SHARED_RULES = {2: Rule(45, 3.0, 30.0, trust=2.5), 3: Rule(41, 3.0, 30.0, passes=2, trust=2.5)}
 _MOST_HYPERPRIORS = 6
 
 # What is read from each posterior: some numbers, and their status.

@@ -88,7 +88,7 @@ def minimum_distance(model: BaseModel, sample: Any, method: str, *, search: str 
     With Fᵢ = F(xᵢ), the `method` "least_squares" minimises Σ (Fᵢ − i/(n + 1))², "weighted_least_squares" the
     same with weights 1 / (i·(n − i + 1)), "cramer_von_mises" and "anderson_darling" those statistics, and
     "percentiles" Σ (xᵢ − quantile(i/(n + 1)))². The fit has no standard errors, and its one interval is
-    `bootstrap`. `search` is as for `mle`.
+    `bootstrap`. `search` is as for `mle`, but "auto" is always wide.
 
     >>> fit = jl.minimum_distance(jl.Model("weibull"), jl.read("ball_bearings"), "least_squares")
     >>> print(f"{fit.params['shape']:.4f} {fit.status}")

@@ -53,6 +53,8 @@ def minimise_distance(name: str, model: BaseModel, data: Any, search: str) -> Op
         raise unknown("search", search, SEARCHES)
     model = without_prior(model)
     closeness = Closeness.of(name, data, bind(searched_model(model)[0], data))
+    # A distance may have several minima, and often has where a support can move past the failures.
+    search = "quick" if search == "quick" and not closeness.guide.limits else "wide"
     fit = _maximise(model, closeness, search, covariance=False)
     return fit.replace(sample=data, _spread=xp.full_like(fit._spread, np.nan), _distance=name)
 

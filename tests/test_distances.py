@@ -147,6 +147,7 @@ LOADED = {"time": TIMES, "load": np.arange(10.0)}
         (CENSORED, "weibull", {"methods": "least_squares"}, "defined for a complete sample"),
         (jl.Sample.from_rows(TIMES, TIMES, 1, 0.1), "weibull", {"methods": "percentiles"}, "truncated"),
         (LOADED, "weibull", {"methods": "percentiles", "formula": "scale ~ load"}, "with covariates"),
+        ([3.0, 2.0, 1.0], "weibull", {"methods": "percentiles", "scheme": "lower_records(3)"}, "records"),
         (SAMPLE, "cure(weibull)", {"methods": "percentiles"}, "some are infinite"),
         (SAMPLE, "weibull", {"methods": "least_squares", "intervals": "wald"}, "no chosen method gives"),
         (SAMPLE, "weibull", {"methods": "lindley(likelihood=spacing)"}, 'did you mean "spacings"'),

@@ -140,11 +140,13 @@ class OneSample(Source):
         return spaced(data)
 
     def complete_samples(self, data: Sample, wanted_by: str) -> list[tuple[Array, Array | None]]:
+        if self.family.censoring is not None:
+            raise InputError(f"{wanted_by} cannot estimate the law of censoring in {self.name}; use mle")
         if data.failures is None or len(data.kinds) > 1 or data.truncated:
             fault = "truncated units or records" if data.truncated else "censored units"
             raise InputError(
                 f"{wanted_by} is defined for a complete sample, and these data or this scheme can have "
-                f"{fault}; use mle or spacings"
+                f"{fault}; use mle"
             )
         return [(data.failures.time, data.failures.count)]
 

@@ -11,6 +11,7 @@ from jaxlife.analysis.comparison import compare as compare
 from jaxlife.analysis.fitting import fit as fit
 from jaxlife.analysis.goodness import distances as distances
 from jaxlife.analysis.goodness import goodness_of_fit as goodness_of_fit
+from jaxlife.analysis.plans.ranking import plan as plan
 from jaxlife.analysis.ratio_tests import likelihood_ratio as likelihood_ratio
 from jaxlife.core.errors import InputError as InputError
 from jaxlife.core.sample import Sample as Sample
@@ -33,6 +34,8 @@ from jaxlife.inference.classical.fit import minimum_distance as minimum_distance
 from jaxlife.inference.classical.fit import mle as mle
 from jaxlife.inference.classical.fit import spacings as spacings
 from jaxlife.inference.classical.profile import profile_likelihood as profile_likelihood
+from jaxlife.inference.regions.kinds import region as region
+from jaxlife.inference.regions.outline import Region as Region
 from jaxlife.models.custom import custom_model as custom_model
 from jaxlife.models.model import Model as Model
 from jaxlife.models.model import expected_information as expected_information

@@ -32,4 +32,4 @@ def posterior_from(
         return method(sample, fit)
     posterior = method(model.source.spaced(sample), fit if fit and fit._spaced else None)
     peak = posterior._fit and posterior._fit.replace(_spaced=True)
-    return posterior.replace(sample=sample, _fit=peak)
+    return posterior.replace(sample=sample, _fit=peak, _spaced=True)

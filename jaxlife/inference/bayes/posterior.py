@@ -12,6 +12,7 @@ from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.model import BaseModel, support
 from jaxlife.core.moments import Moment
+from jaxlife.core.ranges import Params
 from jaxlife.core.spelling import number
 from jaxlife.core.status import Estimate, Interval, Status, check_single
 from jaxlife.inference.bayes.edges import Bulk, has_edge, may_have_edge
@@ -21,7 +22,7 @@ from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float, xp
 from jaxlife.numerics.control import when_needed
-from jaxlife.numerics.records import Record
+from jaxlife.numerics.records import Record, static
 from jaxlife.targets import Target, as_target, unless_constant
 
 _WITH_DISTRIBUTION = "quadrature, conjugate, gibbs or nuts"
@@ -83,6 +84,8 @@ class Posterior(Record):
     _fit: Optimum | None
     # The fits that balanced losses lean to, by their methods, where they are already known.
     _anchors: dict[str, Any] | None = field(default=None, kw_only=True)
+    # Whether the product of spacings stands in the likelihood's place.
+    _spaced: bool = static(default=False, kw_only=True)
 
     @public
     def estimate(self, target: Any, loss: Any = "squared") -> Estimate:
@@ -176,6 +179,10 @@ class Posterior(Record):
 
     def _minimiser(self, target: Target, loss: Callable[[Array, Array], Array]) -> Estimate:
         raise self._only_moments()
+
+    def _points(self) -> tuple[Params, Array, Any]:
+        """The parameters at some points, each point's probability, and how many draws they are worth."""
+        raise InputError(f"{self._method} gives no joint region; use quadrature, gibbs or nuts")
 
     def _only_moments(self) -> InputError:
         return InputError(

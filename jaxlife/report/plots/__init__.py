@@ -3,7 +3,7 @@
 from jaxlife.report.plots.figures import overview
 from jaxlife.report.plots.fitted import density, hazard, probability, survival
 from jaxlife.report.plots.studies import study
-from jaxlife.report.plots.uncertainty import posterior, profile, trace
+from jaxlife.report.plots.uncertainty import posterior, profile, region, trace
 
 __all__ = [
     "density",
@@ -12,6 +12,7 @@ __all__ = [
     "posterior",
     "probability",
     "profile",
+    "region",
     "study",
     "survival",
     "trace",

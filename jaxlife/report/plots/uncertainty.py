@@ -1,4 +1,4 @@
-"""How well one target is known: its profile likelihood, its posterior density, and a sampler's chains."""
+"""How well a target is known: its profile likelihood, its posterior density, chains, and joint regions."""
 
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
@@ -8,10 +8,12 @@ import numpy as np
 from jaxlife.core.errors import InputError
 from jaxlife.core.ranges import POSITIVE
 from jaxlife.core.spelling import number
+from jaxlife.core.status import check_single
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior
 from jaxlife.inference.classical.fit import Fit
 from jaxlife.inference.classical.profile import profile_likelihood
+from jaxlife.inference.regions.outline import Region
 from jaxlife.report.plots import style
 from jaxlife.report.plots.curves import checked
 from jaxlife.targets import Target, as_target
@@ -120,3 +122,31 @@ def trace(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "Axes"
     if (name := str(target)) in posterior.r_hat:
         title += f": R-hat {posterior.r_hat[name]:.3f}, effective size {posterior.effective_size[name]:,.0f}"
     return style.finish(ax, title, "draw", name, legend=False)
+
+
+def region(region: Region, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+    """The outline of a joint region from `jl.region`. Draw several on the same axes to compare them.
+
+    The legend gives the `label`, by default the region's level and kind.
+
+    >>> fit = jl.mle(jl.Model(jl.families.weibull), jl.read("ball_bearings"))
+    >>> jl.plots.region(jl.region(fit, "wald"), jl.plots.region(jl.region(fit, "profile"))).get_ylabel()
+    'scale'
+    """
+    if not isinstance(region, Region):
+        raise InputError(f"plots.region draws what jl.region gives, not {region!r:.60}")
+    check_single(region.status)
+    name, ax = label or f"{100 * float(region.level):.10g}% {region.kind}", style.axes(ax)
+    if region.status.has_value:
+        points, look = np.asarray(region.boundary), style.next_series(ax)
+        ax.plot(
+            *np.hstack([points, points[:, :1]]),
+            label=style.literal(style.with_status(name, region.status)),
+            **look,
+        )
+        ax.fill(*points, color=look["color"], alpha=0.07, linewidth=0)
+    else:
+        style.remark(ax, f"{name}: no region ({region.status})")
+    return style.finish(
+        ax, f"Joint region of {' and '.join(region.parameters)}", region.parameters[0], region.parameters[1]
+    )

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from jax import Array
 
 from jaxlife.core.boundary import public
@@ -9,6 +10,7 @@ from jaxlife.core.coordinates import InCoordinates
 from jaxlife.core.errors import InputError
 from jaxlife.core.model import BaseModel, checked_data, is_boxed
 from jaxlife.core.moments import Moment
+from jaxlife.core.ranges import Params
 from jaxlife.core.spelling import number
 from jaxlife.core.status import Estimate, Interval, Status
 from jaxlife.inference.bayes.density import LogPosterior, find_mode
@@ -172,6 +174,9 @@ class Quadrature(Posterior):
 
     def _minimiser(self, target: Target, loss: Any) -> Estimate:
         return self._marginal(target).minimiser(loss)
+
+    def _points(self) -> tuple[Params, Array, Any]:
+        return self._grid.params, self._grid.mass, np.inf
 
     def _marginal(self, target: Target) -> Marginal:
         return Marginal.of(target, self._grid, self._tolerance)

@@ -13,6 +13,7 @@ from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError
 from jaxlife.core.model import BaseModel
 from jaxlife.core.moments import Moment
+from jaxlife.core.ranges import Params
 from jaxlife.core.status import Estimate, Interval, Status
 from jaxlife.inference.bayes.edges import has_jump, may_jump
 from jaxlife.inference.bayes.minimiser import minimise_expected_loss
@@ -20,7 +21,7 @@ from jaxlife.inference.bayes.posterior import Posterior, check_loss
 from jaxlife.inference.bayes.sampling.diagnostics import diagnose
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.losses import Loss, as_loss
-from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.arrays import as_float, xp
 from jaxlife.numerics.compiler.effort import SOME
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import pick, when_needed
@@ -123,6 +124,10 @@ class SampledPosterior(Posterior):
         fixed = {name: as_float(value) for name, value in self.model.fixed.items()}
         params = {**fixed, **{name: values.ravel() for name, values in self.draws.items()}}
         return jnp.broadcast_to(function(params), (self._size,))
+
+    def _points(self) -> tuple[Params, Array, Any]:
+        worth = xp.minimum(xp.array(list(self.effective_size.values())).min(), self._size)
+        return self.draws, xp.full(self.failed_steps.shape, 1 / self._size), worth
 
     def _average(self, values: Array) -> Array:
         return jnp.where(self._kept, values, 0.0).sum() / self._kept.sum()

@@ -1,0 +1,1 @@
+"""Joint confidence and credible regions for two parameters."""

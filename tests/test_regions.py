@@ -107,7 +107,18 @@ def test_a_study_gives_coverage_and_area():
 
 def test_the_command_gives_the_outline_and_draws_it(tmp_path, capsys):
     (file := tmp_path / "times.csv").write_text("time\n" + "\n".join(map(str, TIMES)))
-    options = "--family lognormal --method mle --method quadrature --level 0.9 --format json".split()
+    options = [
+        "--family",
+        "lognormal",
+        "--method",
+        "mle",
+        "--method",
+        "quadrature",
+        "--level",
+        "0.9",
+        "--format",
+        "json",
+    ]
     regions = ["--interval", "region(profile)", "--interval", "region(hpd, mu, sigma)"]
     assert main(["fit", str(file), *options, *regions, "--plot", str(tmp_path / "fit.svg")]) == 0
     ratio, densest = json.loads(capsys.readouterr().out)["intervals"]

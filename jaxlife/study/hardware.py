@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxlife.numerics.compiler.effort import LEAST, Effort
+from jaxlife.numerics.compiler.effort import Effort
 from jaxlife.numerics.compiler.programs import Program
 from jaxlife.numerics.compiler.routine import as_routine
 from jaxlife.numerics.compiler.threads import cores
@@ -43,7 +43,7 @@ class Hardware:
 
 def sharded_kernel(devices: tuple[Any, ...], layout: kernel.Layout) -> Any:
     """`kernel.simulate`, jitted, with a chunk of indices for each device. Their outputs are joined."""
-    simulate: Any = partial(kernel.simulate, capacity=layout.capacity, batched=layout.effort != LEAST)
+    simulate: Any = partial(kernel.simulate, layout=layout)
     simulate = as_routine(simulate) if layout.routine else simulate
     if len(devices) == 1:
         return jax.jit(simulate)

@@ -4,6 +4,7 @@ Only the shape of a sample and the structure of the plan and the model are stati
 hyperparameters and seeds runs on one compiled kernel.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -44,6 +45,9 @@ CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, True, True)
 ACCELERATOR = Tuning(1 << 24, 1, 1 << 24, 1 << 14, 1 << 19, 1 << 27, 256)
 CALL_SECONDS = 0.5
 SAVE_SECONDS = 2.0
+# A replication with arrays this wide keeps a core busy alone. Unbatched, it compiles sooner, and its searches
+# do not wait for the slowest in a batch.
+_WIDE_ENOUGH = 512
 
 
 class Layout(NamedTuple):
@@ -53,6 +57,7 @@ class Layout(NamedTuple):
     capacity: int
     routine: bool
     effort: Effort
+    batched: bool = True
 
 
 class Inputs(NamedTuple):
@@ -109,45 +114,54 @@ def estimate(inputs: Inputs, sample: Any, index: Array, thorough: bool) -> Resul
     )
 
 
+_drawn, _quick = jax.jit(_sample), jax.jit(partial(estimate, thorough=False))
+
+
 @jax.jit
-def replicate(inputs: Inputs, index: Array) -> tuple[Results, Any]:
-    """One replication on the fast path, and its sample."""
-    sample = _sample(inputs, index)
-    return estimate(inputs, sample, index, thorough=False), sample
+def replicate(inputs: Inputs, index: Array, wanted: Array | None = None) -> tuple[Results, Any]:
+    """One replication on the fast path, and its sample. Results that are not `wanted` are left at zero."""
+    sample = _drawn(inputs, index)
+    if wanted is None:
+        return _quick(inputs, sample, index), sample
+    blank = jax.tree.map(jnp.zeros_like, _quick.eval_shape(inputs, sample, index))
+    return lax.cond(wanted, lambda: _quick(inputs, sample, index), lambda: blank), sample
 
 
-def simulate(
-    inputs: Inputs, indices: Array, chunks: Array, *, capacity: int, batched: bool = True
-) -> tuple[Results, Any]:
+def _side_by_side(function: Callable[..., tuple[Results, Any]], batched: bool, *items: Any) -> Any:
+    """`function` of each item, with the replications on the last axis of its results."""
+    if batched:
+        return jax.vmap(function, out_axes=(-1, 0))(*items)
+    results, rest = lax.map(lambda item: function(*item), items)
+    return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), results), rest
+
+
+def simulate(inputs: Inputs, indices: Array, chunks: Array, *, layout: Layout) -> tuple[Results, Any]:
     """The chunk of replications with these `indices`, and those that follow it, up to `chunks` in all.
 
     The number of chunks is traced, so that a short call costs no more than it returns: the rest of the
-    `capacity` is left at zero. The last chunk's samples are returned too, which saves compiling a program
-    to draw the ones that need a second look or the probe.
+    capacity is left at zero. The last chunk's samples are returned too, which saves compiling a program to
+    draw the ones that need a second look or the probe. With 0 `chunks`, only those samples are asked for.
     """
-    chunk = len(indices)
+    chunk, capacity = len(indices), layout.capacity
+    # A routine is so quick that a branch would cost more than it could save.
+    one_of = lambda index: replicate(inputs, index, None if layout.routine else chunks > 0)
 
     def add_chunk(number: Array, state: tuple[Results, Any]) -> tuple[Results, Any]:
-        if batched:
-            batch, samples = jax.vmap(replicate, (None, 0), (-1, 0))(inputs, indices + number * chunk)
-        else:
-            batch, samples = lax.map(partial(replicate, inputs), indices + number * chunk)
-            batch = jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), batch)
+        batch, samples = _side_by_side(one_of, layout.batched, indices + number * chunk)
         place = lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, number * chunk, -1)
         return jax.tree.map(place, state[0], batch), samples
 
     one, sample = replicate.eval_shape(inputs, indices[0])
     results = jax.tree.map(lambda leaf: jnp.zeros((*leaf.shape, capacity), leaf.dtype), one)
     samples = jax.tree.map(lambda leaf: jnp.zeros((chunk, *leaf.shape), leaf.dtype), sample)
-    return lax.fori_loop(0, chunks, add_chunk, (results, samples))
+    return lax.fori_loop(0, jnp.maximum(chunks, 1), add_chunk, (results, samples))
 
 
 @program("the second looks", SOME, uses=["optax"])
-def second_look(inputs: Inputs, samples: Any, indices: Any) -> Results:
+def second_look(inputs: Inputs, samples: Any, indices: Any, *, batched: bool) -> Results:
     """Chosen replications again, thoroughly."""
-    return jax.vmap(lambda sample, index: estimate(inputs, sample, index, True), out_axes=-1)(
-        samples, indices
-    )
+    again = lambda sample, index: (estimate(inputs, sample, index, True), None)
+    return _side_by_side(again, batched, samples, indices)[0]
 
 
 def probe(plan: Plan, model: Model, sample: Any, results: Results) -> Array:
@@ -172,7 +186,8 @@ def layout(inputs: Inputs, tuning: Tuning, replications: int) -> Layout:
     wanted = tuning.least_chunk if routine else max(tuning.chunk_elements // extent.width, tuning.least_chunk)
     chunk = _power_of_two(min(wanted, tuning.most_elements // extent.width, tuning.most_chunk))
     capacity = _power_of_two(min(tuning.call_replications, tuning.call_bytes // row_bytes))
-    return Layout(chunk, max(chunk, capacity), routine, effort)
+    batched = effort is FULL or (effort is SOME and extent.width < _WIDE_ENOUGH)
+    return Layout(chunk, max(chunk, capacity), routine, effort, batched)
 
 
 def _measure(inputs: Inputs) -> tuple[Extent, int]:

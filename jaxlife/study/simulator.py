@@ -157,7 +157,7 @@ class Simulator:
             if condition.enumerated:
                 samples = take(self._tables(condition)[0], chosen)
             else:
-                samples = jax.tree.map(np.asarray, call(condition.inputs, chosen, np.int64(1))[1])
+                samples = jax.tree.map(np.asarray, call(condition.inputs, chosen, np.int64(0))[1])
             for place in range(0, min(drawn, len(indices) - begin), size):
                 places = np.arange(place, place + size)
                 yield chosen[places], take(samples, places)
@@ -171,7 +171,7 @@ class Simulator:
     def _looked_at_again(self, condition: Condition, start: int, results: Results) -> tuple[Results, float]:
         results, spent = jax.tree.map(np.array, results), 0.0
         for batch, samples in self.samples(condition, start + np.flatnonzero(results.doubtful)):
-            if spent > kernel.CALL_SECONDS * 2 or (spent and self.stopping.is_set()):
+            if spent > 8 * kernel.CALL_SECONDS or (spent and self.stopping.is_set()):
                 return jax.tree.map(lambda rows, end=batch[0] - start: rows[..., :end], results), spent
             began = time.perf_counter() - ledger.seconds
             for rows, redone in zip(results, self._second_look(condition, samples, batch), strict=True):
@@ -192,7 +192,7 @@ class Simulator:
             return jax.tree.map(lambda *rows: np.stack(rows, -1)[..., again], *looks)
         if plan.takes_empty_rows:
             inputs, samples = inputs._replace(scheme=None), self.design.source.padded(samples, "tight")
-        return kernel.second_look(inputs, samples, batch)
+        return kernel.second_look(inputs, samples, batch, batched=not self.hardware.tuning.efforts)
 
     @in_core()
     def _probe(self, condition: Condition, start: int, stop: int, results: Results) -> np.ndarray:

@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install test lint reproduce benchmark wheel-check
+.PHONY: install test lint reproduce benchmark wheel-check newest-check
 
 install: .venv/installed
 ifdef EXTRAS
@@ -40,3 +40,6 @@ benchmark: install .venv/peers/installed
 
 wheel-check: install
 	.ci/check-installs
+
+newest-check:
+	.ci/check-newest

@@ -19,7 +19,12 @@ from jaxlife.numerics.compiler.programs import Program, ledger
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "_wanted", lambda: tmp_path / "compiled")
-    return tmp_path / "compiled"
+    # On a slow machine even this small program would come from JAX's own cache, and so not be kept in ours.
+    setting = "jax_persistent_cache_min_compile_time_secs"
+    usual = jax.config.values[setting]
+    jax.config.update(setting, 1e9)
+    yield tmp_path / "compiled"
+    jax.config.update(setting, usual)
 
 
 def afresh():

@@ -557,11 +557,11 @@ def test_a_long_file_keeps_every_digit_and_its_line_numbers():
 def test_reading_text_imports_nothing_slow_and_starts_no_backend():
     script = (
         "import io, sys, jaxlife; jaxlife.read(io.StringIO('time,event\\n1,1'), n=3);"
-        "from jax._src import xla_bridge;"
+        # JAX refuses this setting once a backend has started.
+        "import jax; jax.config.update('jax_num_cpu_devices', 3);"
         "print({'pandas', 'openpyxl', 'python_calamine', 'scipy.stats'} & set(sys.modules),"
-        " xla_bridge.backends_are_initialized())"
+        " len(jax.devices('cpu')))"
     )
     assert (
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-        == "set() False\n"
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set() 3\n"
     )

@@ -17,6 +17,9 @@ from jaxlife.study.simulator import Simulator
 COUNTING = """
 import json, sys, collections, jaxlife as jl, jax
 from jaxlife.numerics.compiler.programs import ledger
+from jaxlife.numerics.compiler import effort
+# Finding out which options this XLA lacks would count as compiling.
+effort.compiled_with(jax.jit(lambda: 0).lower(), effort.LEAST)
 events = collections.Counter()
 note = lambda name, *_, **__: events.update([name.split("/")[-1]])
 jax.monitoring.register_event_duration_secs_listener(note)

@@ -4,25 +4,21 @@ Processes exchange no arrays. Each writes its share into the run folder, and the
 notices one that dies, and lets the first wait for the rest.
 """
 
-import itertools
 import os
 import re
 from typing import Any
 
 import jax
-from jax._src.distributed import global_state
 
 from jaxlife.core.errors import InputError
 
 MAX_PARTS = 100_000
 _HEARTBEAT_SECONDS = 30
-_LONGEST_WAIT_MILLISECONDS = 365 * 24 * 3600 * 1000
 # The variables that give the number of processes and this one's rank, by JAX's name for the launcher.
 _LAUNCHERS = {
     "ompi": ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "OMPI_MCA_orte_hnp_uri"),
     "slurm": ("SLURM_NTASKS", "SLURM_PROCID", "SLURM_STEP_NODELIST"),
 }
-_barriers = itertools.count()
 
 
 def read_part(part: Any) -> tuple[int, int]:
@@ -48,7 +44,7 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
             jax.distributed.initialize(**options, heartbeat_timeout_seconds=_HEARTBEAT_SECONDS)
         except (RuntimeError, ValueError) as error:
             raise InputError(f"cannot start the distributed run: {str(error).splitlines()[0]}") from None
-    return global_state.process_id + 1, global_state.num_processes
+    return jax.process_index() + 1, jax.process_count()
 
 
 def runtime_options(coordinator: str | None, processes: int | None, process_id: int | None) -> dict[str, Any]:
@@ -85,6 +81,8 @@ def runtime_options(coordinator: str | None, processes: int | None, process_id: 
 
 def wait_for_all() -> None:
     """Return when every process has come here. If one has died, the runtime ends the others."""
-    # JAX's public barrier is a collective on the devices, which times out while a slow process is still at
-    # work.
-    global_state.client.wait_at_barrier(f"jaxlife-{next(_barriers)}", _LONGEST_WAIT_MILLISECONDS)  # type: ignore[union-attr]
+    from jax.experimental.multihost_utils import live_devices  # slow to import
+
+    # This roll call waits however long a process takes. `sync_global_devices` would time out.
+    with live_devices(jax.devices()):
+        pass

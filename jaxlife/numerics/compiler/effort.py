@@ -32,6 +32,21 @@ SOME = Effort((*_SOON, ("xla_backend_optimization_level", 1)), False)
 FULL = Effort((*_SHORT_ROWS, ("xla_cpu_prefer_vector_width", 512)), True)
 
 _arithmetic = ContextVar("arithmetic", default=True)
+# The options that this XLA has refused.
+_refused: set[str] = set()
+
+
+def compiled_with(lowered: Any, effort: Effort) -> Any:
+    """A lowered program's executable. An option that this XLA lacks is dropped, and the others are kept."""
+    wanted = effort.options if jax.default_backend() == "cpu" else ()
+    while True:
+        options = {name: value for name, value in wanted if name not in _refused}
+        try:
+            return lowered.compile(options or None)
+        except jax.errors.JaxRuntimeError as error:
+            if not (named := [name for name in options if name in str(error)]):
+                raise
+            _refused.update(named)
 
 
 @contextmanager

@@ -16,11 +16,10 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax.experimental import serialize_executable
 
 from jaxlife.numerics.arrays import tracing
 from jaxlife.numerics.compiler import cache, keys
-from jaxlife.numerics.compiler.effort import FULL, LEAST, SOME, Effort, lowering
+from jaxlife.numerics.compiler.effort import FULL, LEAST, SOME, Effort, compiled_with, lowering
 from jaxlife.numerics.compiler.notice import waiting
 from jaxlife.numerics.compiler.routine import Extent
 
@@ -189,7 +188,7 @@ class Program:
                     return found[0], returned[0]
             ledger.counts["compiled"] += 1
             _thread.from_jax_cache = False
-            executable = _compiled(lowered, effort)
+            executable = compiled_with(lowered, effort)
             _store(None if _thread.from_jax_cache else key, lambda: _saved(executable, returned[0]))
         return executable, returned[0]
 
@@ -210,17 +209,10 @@ def _effort_for(width: int) -> Effort:
     return next((effort for most, effort in _EFFORTS if width <= most), FULL)
 
 
-def _compiled(lowered: Any, effort: Effort) -> Any:
-    if jax.default_backend() == "cpu":
-        try:
-            return lowered.compile(dict(effort.options))
-        except jax.errors.JaxRuntimeError as error:
-            if "option" not in str(error):  # Another XLA may lack an option, which costs only speed.
-                raise
-    return lowered.compile()
-
-
 def _saved(executable: Any, structure: Any) -> tuple[Any, ...]:
+    # This is experimental in JAX. Imported here, its loss costs only the cache.
+    from jax.experimental import serialize_executable
+
     devices = [device.id for device in executable.runtime_executable().local_devices()]
     return (
         serialize_executable.serialize(executable),
@@ -230,6 +222,8 @@ def _saved(executable: Any, structure: Any) -> tuple[Any, ...]:
 
 
 def _loaded(saved: tuple[Any, ...]) -> tuple[Any, Any]:
+    from jax.experimental import serialize_executable
+
     (code, given, returned), devices, example = saved
     by_id = {device.id: device for device in jax.local_devices()}
     executable = serialize_executable.deserialize_and_load(

@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
 # The time to compile one routine grows faster than its length.
@@ -63,8 +62,12 @@ def as_routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function`, to be compiled as one routine. Its result must depend on some argument.
 
     XLA aborts on a routine with an argument that goes unread, so all travel in one array. Whole numbers among
-    them must lie below 2^53.
+    them must lie below 2^53. Under a JAX that cannot mark the call, it is compiled the usual way.
     """
+    try:
+        from jax.experimental.xla_metadata import set_xla_metadata
+    except ImportError:
+        return function
 
     def packed(*arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)

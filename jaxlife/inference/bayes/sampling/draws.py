@@ -75,17 +75,21 @@ class SampledPosterior(Posterior):
     interval.__doc__ = Posterior.interval.__doc__
 
     def to_arviz(self) -> Any:
-        """The draws as an `arviz.InferenceData`, with `failed_steps` as its `diverging`."""
+        """The draws as ArviZ holds them, with `failed_steps` as their `diverging`.
+
+        That is a `DataTree` from ArviZ 1.0 on, and an `InferenceData` before it.
+        """
         if self.failed_steps.ndim != 2:
             raise InputError("to_arviz takes one posterior; pick it from the batch with jax.tree.map")
         try:
             import arviz
         except ImportError:
             raise InputError('to_arviz needs ArviZ; install it with pip install "jaxlife[arviz]"') from None
-        return arviz.from_dict(
-            posterior={name: np.asarray(self.draws[name]) for name in self.model.free},
-            sample_stats={"diverging": np.asarray(self.failed_steps)},
-        )
+        groups = {
+            "posterior": {name: np.asarray(self.draws[name]) for name in self.model.free},
+            "sample_stats": {"diverging": np.asarray(self.failed_steps)},
+        }
+        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
     @property
     def _bare(self) -> "SampledPosterior":

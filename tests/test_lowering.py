@@ -22,8 +22,8 @@ def foreign_calls(function):
     return {target for target in targets if not re.match("cu(_|solver|blas)", target)}
 
 
-# These differ from least_squares only in their numbers.
-ALIKE = ("weighted_least_squares", "cramer_von_mises")
+# These differ from least_squares only in their numbers, or in taking logarithms.
+ALIKE = ("weighted_least_squares", "cramer_von_mises", "anderson_darling")
 
 
 @pytest.mark.parametrize("method", [name for name in methods.BUILT_IN if name not in ALIKE])

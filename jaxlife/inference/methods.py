@@ -77,7 +77,8 @@ class Method:
     comparable: bool = True
     # Whether a classical method maximises something that curves as a log-likelihood does.
     has_errors: bool = True
-    # About how often it runs its program for one sample, which decides how well that is worth compiling.
+    # With several parameters: about how many grids it sums for one sample, which makes better code worth its
+    # compiling.
     repeats: int = 1
 
     def __call__(self, context: Context) -> Any:

@@ -180,7 +180,7 @@ def layout(inputs: Inputs, tuning: Tuning, replications: int) -> Layout:
     extent, row_bytes = remembered(_measure, inputs)
     # A sampler would magnify the rounding that the effort changes.
     fixed = not tuning.efforts or any(method.random for method in inputs.plan.methods)
-    repeats = max(method.repeats for method in inputs.plan.methods)
+    repeats = max(method.repeats for method in inputs.plan.methods) if inputs.plan.free > 1 else 1
     effort = FULL if fixed else _effort(extent, replications * repeats)
     routine = tuning.routines and effort is FULL and extent.suits_a_routine
     wanted = tuning.least_chunk if routine else max(tuning.chunk_elements // extent.width, tuning.least_chunk)

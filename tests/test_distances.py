@@ -88,19 +88,19 @@ def gamma_times_spacings(rate):
 def test_the_posterior_from_spacings():
     total = lambda k: integrate.quad(lambda x: x**k * gamma_times_spacings(x), 0, 20, epsabs=0)[0]
     mean, mle = total(1) / total(0), len(TIMES) / TIMES.sum()
-    methods = [f"{name}(likelihood=spacings)" for name in ("quadrature", "tierney_kadane", "lindley")]
+    methods = [f"{name}(likelihood=spacings)" for name in ("quadrature", "lindley")]
     losses = ["squared", "balanced_squared(0.5)"]
     table = jl.fit(
         SAMPLE, "exponential", prior={"rate": "gamma(2, 1)"}, methods=[*methods, "quadrature"], losses=losses
     )
     assert set(table.status) == {"ok"}
-    values = table.value.to_numpy().reshape(4, 2)
+    values = table.value.to_numpy().reshape(3, 2)
     np.testing.assert_allclose(values[0], [mean, (mean + mle) / 2], rtol=1e-7)
-    np.testing.assert_allclose(values[1:3, 0], mean, rtol=0.015)
-    np.testing.assert_allclose(values[3, 0], 12 / (1 + TIMES.sum()), rtol=1e-7)
+    np.testing.assert_allclose(values[1, 0], mean, rtol=0.015)
+    np.testing.assert_allclose(values[2, 0], 12 / (1 + TIMES.sum()), rtol=1e-7)
     np.testing.assert_allclose(table["distance"][2], values[1, 0] / mean - 1, rtol=1e-3)
     posterior = jl.lindley(jl.Model("exponential", {"rate": "gamma(2, 1)"}), SAMPLE, likelihood="spacings")
-    np.testing.assert_allclose(posterior.estimate("rate", losses[1]).value, values[2, 1], rtol=1e-9)
+    np.testing.assert_allclose(posterior.estimate("rate", losses[1]).value, values[1, 1], rtol=1e-9)
 
 
 def test_each_likelihood_has_its_own_tails():

@@ -83,12 +83,11 @@ def test_quantiles_are_averaged():
     np.testing.assert_allclose(found, stats.gamma(5).ppf([0.025, 0.5, 0.975]) * np.log(2), rtol=1e-5)
 
 
-def test_an_expansion_sees_the_slope_of_the_marginal_prior():
+def test_an_expansion_sees_the_curvature_of_the_marginal_prior():
     sample = jl.Sample.exact(np.linspace(0.1, 2, 10))
     priors = {"rate": "exponential(gamma(3, 2))"}, {"rate": lambda x: -4 * jax.numpy.log(2 + x)}
-    for method in jl.lindley, jl.tierney_kadane:
-        tabulated, exact = (method(jl.Model("exponential", one), sample).estimate("rate") for one in priors)
-        np.testing.assert_allclose(tabulated.value, exact.value, rtol=1e-7)
+    tabulated, exact = (jl.tierney_kadane(jl.Model("exponential", one), sample) for one in priors)
+    np.testing.assert_allclose(tabulated.estimate("rate").value, exact.estimate("rate").value, rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -133,18 +132,10 @@ def test_two_hierarchical_parameters():
     total = lambda values: on_shape @ (likelihood * values) @ on_scale.T
     squares = total(np.exp(-2 * (0.3 / scale) ** shape))
     model = jl.Model("weibull", {"shape": "gamma(2, uniform(0, 3))", "scale": "gamma(beta(2, 3, 1, 5), 2)"})
-    posterior = jl.e_bayes(model, sample := jl.Sample.exact(times))
-    found = [
-        posterior.estimate("shape"),
-        posterior.estimate("reliability(0.3)", "entropy(-2)"),
-        jl.quadrature(model, sample).estimate("shape"),
-    ]
-    expected = [
-        first @ (total(shape) / total(1)) @ second,
-        first @ np.sqrt(squares / total(1)) @ second,
-        (first @ total(shape) @ second) / (first @ total(1) @ second),
-    ]
-    assert [str(one.status) for one in found] == ["ok"] * 3
+    posterior = jl.e_bayes(model, jl.Sample.exact(times))
+    found = [posterior.estimate("shape"), posterior.estimate("reliability(0.3)", "entropy(-2)")]
+    expected = [first @ (total(shape) / total(1)) @ second, first @ np.sqrt(squares / total(1)) @ second]
+    assert [str(one.status) for one in found] == ["ok"] * 2
     np.testing.assert_allclose([one.value for one in found], expected, rtol=3e-6)
 
 

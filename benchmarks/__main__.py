@@ -20,6 +20,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         studies.cells,
+        studies.prediction,
         studies.scaling,
         waits.waits,
         models.models,

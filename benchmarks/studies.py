@@ -40,6 +40,16 @@ CELLS = {
         1_000_000,
     ),
 }
+# The studies to which predictions are added, and their replications.
+PREDICTING: dict[str, tuple[dict[str, Any], int]] = {
+    "MLE": ({"methods": ["mle"]}, 1_000_000),
+    "Lindley, two losses": ({"losses": ["squared", "linex(1)"]}, 100_000),
+    "quadrature, two losses": ({"methods": ["quadrature"], "losses": ["squared", "linex(1)"]}, 10_000),
+    "quadrature, medians and intervals": (
+        {"methods": ["quadrature"], "losses": ["absolute"], "intervals": ["equal_tailed"]},
+        1_000,
+    ),
+}
 
 
 def cells(sheet: Sheet) -> None:
@@ -48,6 +58,28 @@ def cells(sheet: Sheet) -> None:
         microseconds = marginal_microseconds(study, replications, sheet.cache)
         ratio = microseconds / sheet.yardstick
         sheet.row(name, f"{microseconds:.2f}", f"{ratio:.2f}", sheet.at_most(name, ratio, target))
+
+
+def prediction(sheet: Sheet) -> None:
+    sheet.table(
+        "Weibull studies with and without two predictions, cold",
+        "study",
+        "without",
+        "with",
+        "ratio",
+        "target",
+    )
+    for name in filter(sheet.wants, PREDICTING):
+        keys, replications = PREDICTING[name]
+        seconds = [
+            study_cost(
+                {**WEIBULL, **keys, "targets": targets}, replications, sheet.cache / f"{name} {len(targets)}"
+            ).seconds
+            for targets in (["shape", "scale"], ["shape", "scale", "future(3, 10)", "survivor(2)"])
+        ]
+        ratio = seconds[1] / seconds[0]
+        label = f"{name}, {replications:,} replications"
+        sheet.row(label, *(f"{one:.1f} s" for one in seconds), f"{ratio:.2f}", sheet.at_most(label, ratio, 3))
 
 
 def scaling(sheet: Sheet) -> None:

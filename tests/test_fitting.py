@@ -70,7 +70,7 @@ def test_estimators_of_ones_own():
         ({"methods": np.array(["lindly"])}, 'did you mean "lindley"'),
         ({"targets": [lambda params: np.exp(params["mu"])]}, "the target <lambda> must be written with jax"),
         ({"targets": [lambda params: params["scale"]]}, 'unknown lognormal parameter "scale"'),
-        ({"targets": ["median"]}, r"write quantile\(0.5\)"),
+        ({"targets": ["B10"]}, r"write quantile\(0.1\)"),
         ({"targets": ["hazard(inf)"]}, "zero or more and finite"),
         ({"losses": [lambda d, g: max(d, g)]}, "jnp.where in place of if"),
         ({"seed": 2**63}, "775,807, not 9223372036854775808"),

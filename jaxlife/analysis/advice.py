@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxlife.inference.bayes.probe.verdict import Verdict
 from jaxlife.inference.classical.bootstrap import bootstrap_warning
-from jaxlife.inference.classical.optimum import Optimum, fit_warning, rival_warning
+from jaxlife.inference.classical.optimum import Optimum, accuracy, fit_warning, rival_warning
 from jaxlife.inference.methods import Method
 from jaxlife.inference.plan import Cell, Plan
 from jaxlife.targets import Target
@@ -24,6 +24,14 @@ _ENDLESS_POSTERIOR = (
     "a share of the units never fails, so this is infinite in part or all of the posterior; ask for "
     "reliability, or for an early quantile under the loss absolute"
 )
+_NO_INTEGRAL = (
+    "at the estimate, an integral over the lifetime that this needs is infinite or undefined; ask for the "
+    "median or a quantile"
+)
+_NO_PREDICTIVE_MOMENT = (
+    "The expectation that the loss needs of this failure time is infinite even at fixed parameters, for some "
+    "that the posterior gives weight."
+)
 
 
 def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array, scheme: Any = None) -> str | None:
@@ -31,6 +39,14 @@ def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array, scheme:
     if not cell.bayes:
         if status == "invalid" and _never_reached(plan.targets[cell.at[0]], result):
             return "a share of the units never fails, so this is infinite; ask for an early quantile"
+        target = plan.targets[cell.at[0]]
+        if target.is_integral and isinstance(result, Optimum) and result.status == "ok" and status != "ok":
+            if not math.isfinite(target.raw(result.params)):
+                return _NO_INTEGRAL
+            if accuracy(result, target) != "ok":
+                return (
+                    "the integral over the lifetime missed its tolerance at the estimate, far out in a tail"
+                )
         return _classical(
             status, result, plan.kinds[cell.at[2]] if cell.interval else None, plan.level, key, scheme
         )
@@ -66,11 +82,13 @@ def verdict_advice(verdict: Verdict, method: Method, target: Target) -> str | No
     """The probe's sentence and, where only an expectation is infinite, how to ask for what does exist."""
     if verdict.status != "diverges":
         return verdict.sentence
-    if target.needs_failures and verdict._target_is_infinite:
+    of_future = target.is_random and verdict._target_is_infinite
+    if target.needs_failures and verdict._target_is_infinite and not of_future:
         return _ENDLESS_POSTERIOR
     first = "" if method.has_intervals else "--method quadrature "
     return (
-        f"{verdict.sentence} The posterior is proper, so its median and credible intervals do exist: ask for "
+        f"{_NO_PREDICTIVE_MOMENT if of_future else verdict.sentence} The posterior is proper, so its median "
+        "and credible intervals do exist: ask for "
         f"them with {first}--loss absolute --interval equal_tailed (in Python, losses= and intervals=)."
     )
 

@@ -121,9 +121,11 @@ def analyse(
     model, sample = on_host(model), on_host(model.source.checked_data(data))
     sample, scheme = as_run(model.source, sample, scheme)
     plan = Plan.of(model, methods, losses, targets, intervals, level, sample)
-    if intervals is None and any(method.gives(log_wald()) for method in plan.methods):
+    fixed_targets = not all(target.is_random for target in plan.targets)
+    if intervals is None and fixed_targets and any(method.gives(log_wald()) for method in plan.methods):
         plan = Plan.of(model, methods, losses, targets, ["log_wald"], level, sample)
     plan.check(model, sample, scheme)
+    plan = plan.given(sample)
     seed = whole("fit", "seed", seed, 0, MAX_SEED)
     with waiting("Fitting"):
         context, results, outcome, verdicts = _run(

@@ -15,6 +15,8 @@ from jaxlife.numerics.elementary import log, log1mexp, log_add, precise_log
 
 # An interval narrower than this share of its lower end is integrated: a difference of two cdfs would cancel.
 _NARROW = 1e-6
+# By this time every unit that will ever fail has failed.
+FOR_EVER = 1e300
 
 
 class Time(NamedTuple):
@@ -29,6 +31,28 @@ class Time(NamedTuple):
 
 
 Curve = Callable[[Time, Params], Array]
+Inverse = Callable[[Array, Array, Params], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Quantile:
+    """A quantile function that also has a `log`, which holds far beyond where the time itself overflows."""
+
+    time: Inverse
+    log: Inverse
+
+    def __call__(self, log_p: Array, log_q: Array, params: Params) -> Array:
+        return self.time(log_p, log_q, params)
+
+    @classmethod
+    def from_log(cls, log_time: Inverse) -> "Quantile":
+        return cls(lambda *point: jnp.exp(log_time(*point)), log_time)
+
+
+def redirected(quantile: Inverse, change: Callable[[Array, Array, Params], tuple[Any, ...]]) -> Inverse:
+    """`quantile` with its three arguments given by `change`. It keeps its `log`, if it has one."""
+    at = lambda function: lambda *point: function(*change(*point))
+    return Quantile(at(quantile), at(quantile.log)) if isinstance(quantile, Quantile) else at(quantile)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +74,8 @@ class Form:
     breaks: Callable[[Params], list[Array]] | None = None
     # Whether a share of the units never fails.
     endless: bool = False
+    # If it is a mixture: each component's log weight and form. An integral over those needs no roots.
+    parts: tuple[tuple[Callable[[Params], Array], "Form"], ...] = ()
 
 
 def log_probability_between(form: Form, lower: Time, upper: Time, params: Params) -> Array:

@@ -88,6 +88,10 @@ class Source(Parametric):
             "lifetime distribution", wanted_by, "give the target as a function of the parameters"
         )
 
+    def censored(self, data: Any, wanted_by: str) -> tuple[Array, Array] | None:
+        """The times and counts of the right-censored rows that follow `lifetime`, if it has such rows."""
+        raise InputError(f"{wanted_by} does not apply to the model {self.name}; use future(k, m)")
+
     def group(self, level: str, params: Params) -> tuple[Form, Params]:
         """The lifetime distribution of one group: its family's formulas, and their parameters."""
         raise InputError("stress_strength compares two groups; give --by COLUMN (by= in Python or a study)")

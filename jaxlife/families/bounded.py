@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.core.lifetime import Time
+from jaxlife.core.lifetime import Quantile, Time
 from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate_survival
 from jaxlife.families.family import Family, GammaFactor, Summary, Support
@@ -20,7 +20,7 @@ _power_function = Family(
         complete_form(
             log_cdf=lambda t, p: p["a"] * t.log,
             log_reversed_hazard=lambda t, p: log(p["a"]) - t.log,
-            quantile=lambda log_p, log_q, p: jnp.exp(log_p / p["a"]),
+            quantile=Quantile.from_log(lambda log_p, log_q, p: log_p / p["a"]),
         ),
         Support(None, 1.0),
     ),
@@ -70,7 +70,10 @@ pareto = Family(
         complete_form(
             log_sf=lambda t, p: -p["shape"] * _log_ratio(t, p),
             log_hazard=lambda t, p: log(p["shape"]) - t.log,
-            quantile=lambda log_p, log_q, p: p["scale"] * jnp.exp(-log_q / p["shape"]),
+            quantile=Quantile(
+                lambda log_p, log_q, p: p["scale"] * jnp.exp(-log_q / p["shape"]),
+                lambda log_p, log_q, p: log(p["scale"]) - log_q / p["shape"],
+            ),
             log_mean=_pareto_log_mean,
         ),
         _FROM_SCALE,

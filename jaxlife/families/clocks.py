@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.lifetime import Curve, Form, Time, log_mean_of
+from jaxlife.core.lifetime import Curve, Form, Inverse, Quantile, Time, log_mean_of
 from jaxlife.core.ranges import POSITIVE, Params, Range
 from jaxlife.core.sample import Sample
 from jaxlife.core.spelling import number, spell
@@ -34,6 +34,8 @@ class _Clock(NamedTuple):
     falls: bool = False
     # The times at which u is not positive: the early ones, or the late ones if it falls.
     stopped: Curve | None = None
+    # The way back from ln u to ln t, if the time itself may overflow or round.
+    log_back: Callable[[Array, Params], Array] | None = None
 
     def curve(self, curve: Curve, outside: Sequence[float], *, is_rate: bool) -> Curve:
         def on_clock(t: Time, params: Params) -> Array:
@@ -53,11 +55,14 @@ class _Clock(NamedTuple):
             for name, other in zip(names, theirs, strict=True)
         }
 
-        def quantile(log_p: Array, log_q: Array, params: Params) -> Array:
-            return self.back(
-                base.quantile(*((log_q, log_p) if self.falls else (log_p, log_q)), params), params
-            )
+        def through(back: Callable[[Array, Params], Array], own: Inverse) -> Inverse:
+            if self.falls:
+                return lambda log_p, log_q, params: back(own(log_q, log_p, params), params)
+            return lambda log_p, log_q, params: back(own(log_p, log_q, params), params)
 
+        quantile = through(self.back, base.quantile)
+        if self.log_back is not None and isinstance(base.quantile, Quantile):
+            quantile = Quantile(quantile, through(self.log_back, base.quantile.log))
         inner = base.breaks
         breaks = inner and (lambda params: [self.back(time, params) for time in inner(params)])
         return Form(**curves, quantile=quantile, breaks=breaks, endless=base.endless)
@@ -119,7 +124,11 @@ def inverse(base: Family) -> Family:
 
 def _inverse(base: Family) -> Family:
     clock = _Clock(
-        lambda t, p: Time(1.0 / t.value, -t.log), lambda t, p: -2 * t.log, lambda u, p: 1.0 / u, True
+        lambda t, p: Time(1.0 / t.value, -t.log),
+        lambda t, p: -2 * t.log,
+        lambda u, p: 1.0 / u,
+        True,
+        log_back=lambda u, p: -u,
     )
     return _turned(base, "inverse", clock, None)
 
@@ -138,6 +147,7 @@ def unit(base: Family) -> Family:
 def _unit(base: Family) -> Family:
     time = lambda t, p: Time.of(xp.where(t.log < 0, -t.log, 1e-3))
     clock = _Clock(time, lambda t, p: -t.log, lambda u, p: xp.exp(-u), True, lambda t, p: t.log >= 0)
+    clock = clock._replace(log_back=lambda u, p: -xp.exp(u))
     return _turned(base, "unit", clock, 1.0)
 
 
@@ -164,6 +174,7 @@ def _threshold(base: Family) -> Family:
     stopped: Curve = lambda t, p: t.value <= p["location"]
     time = lambda t, p: Time.of(jnp.where(stopped(t, p), t.value, t.value - p["location"]))
     clock = _Clock(time, lambda t, p: jnp.zeros(()), lambda u, p: p["location"] + u, stopped=stopped)
+    clock = clock._replace(log_back=lambda u, p: log_add(log(p["location"]), u))
 
     def start(summary: Summary) -> Params:
         first = failed_by(summary.sample)

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.lifetime import Curve, Form, Time
+from jaxlife.core.lifetime import Curve, Form, Time, redirected
 from jaxlife.core.pointwise import Own
 from jaxlife.core.ranges import POSITIVE, Params, Range, declared_ranges
 from jaxlife.families.building import check_base
@@ -49,7 +49,7 @@ def _mirror(form: Form) -> Form:
         log_sf=form.log_cdf,
         log_hazard=form.log_reversed_hazard,
         log_reversed_hazard=form.log_hazard,
-        quantile=lambda log_p, log_q, params: form.quantile(log_q, log_p, params),
+        quantile=redirected(form.quantile, lambda log_p, log_q, params: (log_q, log_p, params)),
     )
 
 
@@ -108,16 +108,16 @@ def _raise_cdf(base: Form, power: str) -> Form:
         log_sf, far = upper_tail(t, params)
         return jnp.where(far, base.log_hazard(t, params), log_pdf(t, params) - log_sf)
 
-    def quantile(log_p: Array, log_q: Array, params: Params) -> Array:
+    def in_base(log_p: Array, log_q: Array, params: Params) -> tuple[Array, Array, Params]:
         root = 1.0 / params[power]
         # Where the product might underflow, ln(1 − exp(x)) is ln(−x), so x can be scaled. Not reading log_q
         # spares every draw a logarithm.
         tiny = root * log_p > -1e-250
         scaled = log1mexp(jnp.where(tiny, root * 1e200, root) * log_p)
-        return base.quantile(root * log_p, scaled - jnp.where(tiny, math.log(1e200), 0.0), params)
+        return root * log_p, scaled - jnp.where(tiny, math.log(1e200), 0.0), params
 
     log_sf: Curve = lambda t, params: upper_tail(t, params)[0]
-    return Form(log_pdf, log_cdf, log_sf, log_hazard, log_reversed_hazard, quantile)
+    return Form(log_pdf, log_cdf, log_sf, log_hazard, log_reversed_hazard, redirected(base.quantile, in_base))
 
 
 def reparametrize(

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from jaxlife.core.lifetime import Form, Time
+from jaxlife.core.lifetime import Form, Quantile, Time
 from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate, exponentiate_survival
 from jaxlife.families.family import Family, GammaFactor, Summary
@@ -25,7 +25,10 @@ exponential = Family(
         log_sf=lambda t, p: -p["rate"] * t.value,
         log_cdf=lambda t, p: exponential_log_cdf(p["rate"] * t.value, log(p["rate"]) + t.log),
         log_hazard=lambda t, p: log(p["rate"]) + jnp.zeros_like(t.value),
-        quantile=lambda log_p, log_q, p: -log_q / p["rate"],
+        quantile=Quantile(
+            lambda log_p, log_q, p: -log_q / p["rate"],
+            lambda log_p, log_q, p: log_minus_log(log_q, log_p) - log(p["rate"]),
+        ),
         log_mean=lambda p: -log(p["rate"]),
     ),
     formula="1 − exp(−rate·t)",
@@ -48,9 +51,14 @@ def _extreme_value_form(sign: float) -> Form:
         excess = jnp.where(z(t, p) < NEGLIGIBLE, 0.0, z(t, p) - jnp.exp(z(t, p)) - log1mexp_exp(z(t, p)))
         return log(p["shape"]) - t.log + excess
 
-    def quantile(log_p: Array, log_q: Array, p: Params) -> Array:
+    def log_ratio(log_p: Array, log_q: Array, p: Params) -> Array:
         standard = log_minus_log(log_q, log_p) if sign > 0 else log_minus_log(log_p, log_q)
-        return p["scale"] * jnp.exp(standard * (sign / p["shape"]))
+        return standard * (sign / p["shape"])
+
+    quantile = Quantile(
+        lambda log_p, log_q, p: p["scale"] * jnp.exp(log_ratio(log_p, log_q, p)),
+        lambda log_p, log_q, p: log(p["scale"]) + log_ratio(log_p, log_q, p),
+    )
 
     def log_mean(p: Params) -> Array:
         finite = p["shape"] > -sign

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxlife.core.boundary import public
-from jaxlife.core.lifetime import Curve, Form, Time
+from jaxlife.core.lifetime import FOR_EVER, Curve, Form, Time
 from jaxlife.core.pointwise import Own
 from jaxlife.core.ranges import POSITIVE, REAL, Parametric, Params, Range
 from jaxlife.core.sample import Sample
@@ -98,8 +98,6 @@ class Support(NamedTuple):
 
 
 WHOLE_LINE = Support()
-# By this time every unit that will ever fail has failed.
-FOR_EVER = 1e300
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.core.lifetime import Curve, Form, Time
+from jaxlife.core.lifetime import Curve, Form, Quantile, Time, redirected
 from jaxlife.core.ranges import Params
 from jaxlife.families.family import WHOLE_LINE, Family, Support
 from jaxlife.numerics.elementary import log, log1mexp, log_minus_log
@@ -60,7 +60,9 @@ def transformed_form(
         log_sf=lambda t, params: log_tails(t, params)[1],
         log_hazard=lambda t, params: tails(t, params).log_upper_rate + per_time(t, params),
         log_reversed_hazard=lambda t, params: tails(t, params).log_lower_rate + per_time(t, params),
-        quantile=lambda log_p, log_q, params: jnp.exp(log_time(law.quantile(log_p, log_q, params), params)),
+        quantile=Quantile.from_log(
+            lambda log_p, log_q, params: log_time(law.quantile(log_p, log_q, params), params)
+        ),
         log_mean=log_mean,
     )
 
@@ -80,11 +82,16 @@ def restated_form(form: Form, change: Callable[[Params], Params]) -> Form:
     """`form`, with its parameters given by `change`."""
     curves = (form.log_pdf, form.log_cdf, form.log_sf, form.log_hazard, form.log_reversed_hazard)
     log_pdf, log_cdf, log_sf, log_hazard, log_reversed = (restated_curve(curve, change) for curve in curves)
-    quantile = lambda log_p, log_q, params: form.quantile(log_p, log_q, change(params))
+    quantile = redirected(form.quantile, lambda log_p, log_q, params: (log_p, log_q, change(params)))
     mean, breaks = form.log_mean, form.breaks
     log_mean = None if mean is None else lambda params: mean(change(params))
     moved = None if breaks is None else lambda params: breaks(change(params))
-    return Form(log_pdf, log_cdf, log_sf, log_hazard, log_reversed, quantile, log_mean, moved, form.endless)
+    parts = tuple(
+        (lambda params, weight=weight: weight(change(params)), restated_form(part, change))
+        for weight, part in form.parts
+    )
+    rates = log_hazard, log_reversed
+    return Form(log_pdf, log_cdf, log_sf, *rates, quantile, log_mean, moved, form.endless, parts)
 
 
 def restated_curve(curve: Curve, change: Callable[[Params], Params]) -> Curve:

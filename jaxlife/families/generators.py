@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxlife.core.lifetime import Curve, Form, Time
+from jaxlife.core.lifetime import Curve, Form, Time, redirected
 from jaxlife.core.ranges import POSITIVE, UNIT, Params, Range
 from jaxlife.core.sample import Sample, counts_of
 from jaxlife.families.building import beside, built, derived
@@ -48,10 +48,11 @@ def _generated(base: Form, name: str, ratios: _OfTails, back: _OfTails) -> Form:
         log_sf=lambda t, params: tails(t, params)[1],
         log_hazard=rate(base.log_hazard, 1),
         log_reversed_hazard=rate(base.log_reversed_hazard, 0),
-        quantile=lambda log_p, log_q, params: base.quantile(
-            *balanced(*back(log_p, log_q, params[name])), params
+        quantile=redirected(
+            base.quantile, lambda log_p, log_q, params: (*balanced(*back(log_p, log_q, params[name])), params)
         ),
         log_mean=None,
+        parts=(),
     )
 
 
@@ -206,6 +207,7 @@ def _cure(base: Family) -> Family:
         quantile=quantile,
         log_mean=None,
         endless=True,
+        parts=(),
     )
     quirks = replace(base.quirks, lacks=_survivors)
     return derived(base, f"cure({base.name})", {"cured": UNIT}, form, start, attempts=2, quirks=quirks)

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxlife.core.errors import InputError
-from jaxlife.core.lifetime import Curve, Form, Time, log_mean_of
+from jaxlife.core.lifetime import FOR_EVER, Curve, Form, Time, log_mean_of
 from jaxlife.core.ranges import UNIT, Params
 from jaxlife.core.sample import Sample, counts_of
 from jaxlife.families.building import built, prefixed
-from jaxlife.families.family import FOR_EVER, Family, Mixing, Quirks, Summary, Support, split_ranges
+from jaxlife.families.family import Family, Mixing, Quirks, Summary, Support, split_ranges
 from jaxlife.families.forms import balanced, quantile_by_root
 from jaxlife.families.guesses import in_turn, start_of
 from jaxlife.families.summary import summarise
@@ -121,7 +121,8 @@ def _form(first: Form, second: Form, support: Support) -> Form:
 
     log_pdf: Curve = lambda t, params: log_add(*terms("log_pdf", t, params))
     rates = rate("log_hazard", "log_sf"), rate("log_reversed_hazard", "log_cdf")
-    return Form(log_pdf, log_cdf, log_sf, *rates, quantile, log_mean, breaks, endless)
+    parts = (lambda params: _log_weights(params)[0], first), (lambda params: _log_weights(params)[1], second)
+    return Form(log_pdf, log_cdf, log_sf, *rates, quantile, log_mean, breaks, endless, parts)
 
 
 def _start(first: Family, second: Family, summary: Summary) -> Params:

@@ -298,7 +298,9 @@ class _PointEstimate(Record):
     status: Status
 
     def estimate(self, target: Target) -> Estimate:
-        return unless_constant(target, lambda: Estimate.of(target(self.params), self.status), Estimate)
+        found = target.checked(self.params)
+        value, status = target.read(found.value)[0], self.status | found.status()
+        return unless_constant(target, lambda: Estimate.of(value, status), Estimate)
 
 
 def _keyed(function: Callable[..., Any], key: Array | None) -> dict[str, Any]:

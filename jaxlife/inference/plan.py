@@ -23,10 +23,10 @@ from jaxlife.inference.classical.search import maximise
 from jaxlife.inference.methods import BUILT_IN as METHODS
 from jaxlife.inference.methods import Context, Method, as_method
 from jaxlife.losses import Loss, as_loss
-from jaxlife.numerics.arrays import is_traced, xp
+from jaxlife.numerics.arrays import as_float, is_traced, xp
 from jaxlife.numerics.control import map_alike, stack
 from jaxlife.numerics.records import Record, static
-from jaxlife.targets import Target, as_target
+from jaxlife.targets import Target, any_target, given_data
 
 # A credible interval is known by its name, and a confidence interval by its procedure.
 INTERVALS: dict[str, Callable[..., Any]] = {
@@ -83,7 +83,7 @@ class Plan(Record):
 
         `sample` shows a user's own estimator the shapes that it will be given.
         """
-        named_targets = _labelled("target", targets, model.free, lambda item: as_target(item, model))
+        named_targets = _labelled("target", targets, model.free, lambda item: any_target(item, model))
         named_methods = _labelled("method", methods, ["mle"], lambda item: as_method(item, model, sample))
         named_losses = _labelled("loss", losses, ["squared"], as_loss)
         named_kinds = _labelled(
@@ -98,10 +98,16 @@ class Plan(Record):
                     check_loss(loss, target, method.name, method.has_intervals)
                     estimates.append(cell._replace(loss=loss_label, at=(t, m, k)))
                 for k, (kind_label, kind) in enumerate(named_kinds.items()):
-                    if method.gives(kind):
+                    # A confidence interval would cover the median of a prediction, and not the failure.
+                    if method.gives(kind) and (method.bayes or not target.is_random):
                         cells.append(cell._replace(interval=kind_label, at=(t, m, k)))
         for label, kind in named_kinds.items():
             if not any(cell.interval == label for cell in cells):
+                if kind not in CREDIBLE_INTERVALS and all(one.is_random for one in named_targets.values()):
+                    raise InputError(
+                        f"{label} is no prediction interval; use equal_tailed or hpd, under quadrature, "
+                        "conjugate, gibbs or nuts"
+                    )
                 able = "quadrature, conjugate, gibbs or nuts" if kind in CREDIBLE_INTERVALS else "mle"
                 raise InputError(f"no chosen method gives the interval {label}; add the method {able}")
         level = number("interval", "level", level, "between 0 and 1")
@@ -119,10 +125,24 @@ class Plan(Record):
 
     def check(self, model: BaseModel, sample: Any, scheme: Any = None) -> None:
         """Refuse a method or an interval that cannot serve this model and kind of sample."""
+        for target in () if is_traced(sample) else self.targets:
+            given_data(target, model, sample)
         for method in (*self.methods, *self._anchors.values()):
             method.refuse_unless_suited(model, sample)
         for procedure in self._procedures:
             procedure.check(model.source, sample, scheme)
+
+    def given(self, sample: Any) -> "Plan":
+        """The plan once its predictions know their units. With too few, they will be `invalid`."""
+        return self.replace(targets=tuple(target.given(sample) for target in self.targets))
+
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        return *self.estimates, *self.intervals
+
+    @property
+    def predicts(self) -> bool:
+        return any(target.is_random for target in self.targets)
 
     @property
     def _procedures(self) -> list[confidence.Procedure]:
@@ -146,7 +166,13 @@ class Plan(Record):
     ) -> Outcome:
         """Every estimate and interval. Unless `thorough`, see `needs_second_look`."""
         context = self.context(model, sample, key, "auto" if thorough else "quick")
-        return self.read(context, [method(context) for method in self.methods], scheme)
+        plan = self if thorough else self.replace(targets=tuple(map(self._hurried, self.targets)))
+        return plan.read(context, [method(context) for method in self.methods], scheme)
+
+    def _hurried(self, target: Target) -> Target:
+        # Only some methods get a second look.
+        mendable = target.is_random or all(method.improvable for method in self.methods)
+        return target.hurried() if mendable else target
 
     def context(self, model: BaseModel, sample: Any, key: Any, search: str) -> Context:
         """What the methods share: above all the MLE, which is found once."""
@@ -165,6 +191,8 @@ class Plan(Record):
 
     def read(self, context: Context, results: Sequence[Any], scheme: Any = None) -> Outcome:
         """The outcome, from each method's fit or posterior."""
+        if any(target.awaits_data for target in self.targets):
+            return self.given(context.sample).read(context, results, scheme)
         estimates: dict[Cell, Estimate] = {}
         intervals: dict[Cell, Interval] = {}
         fits = dict(zip(self.methods, results, strict=True))
@@ -176,7 +204,8 @@ class Plan(Record):
             estimates.update(zip(cells, map_alike(partial(type(result).estimate, result), asks), strict=True))
             for k, kind in enumerate(self.kinds):
                 if cells := [cell for cell in self.intervals if cell.at[1:] == (m, k)]:
-                    found = self._intervals(kind, result, context.key, scheme)
+                    targets = [self.targets[cell.at[0]] for cell in cells]
+                    found = self._intervals(kind, targets, result, context.key, scheme)
                     intervals.update(zip(cells, found, strict=True))
         none = Interval(*np.zeros((2, 0)), Status(np.zeros(0, np.int8)))  # type: ignore[arg-type, call-arg]
         leanings = {
@@ -192,8 +221,11 @@ class Plan(Record):
     def needs_second_look(self, outcome: Outcome) -> Array:
         """Whether a thorough run might mend a failure in the outcome of a quick one."""
         codes = xp.concatenate([outcome.estimates.status.code, outcome.intervals.status.code])
-        owners = np.array([cell.at[1] for cell in (*self.estimates, *self.intervals)])
-        needed = xp.zeros((), bool)
+        owners = np.array([cell.at[1] for cell in self.cells])
+        needed, targets = xp.zeros((), bool), [self.targets[t] for t in _targets_of(self.cells)]
+        if self.predicts:
+            codes = xp.where(xp.array([target.possible for target in targets]), codes, 0)
+        integrated = np.array([target.is_costly for target in targets])
         for m, method in enumerate(self.methods):
             status = Status(codes[np.flatnonzero(owners == m)])
             # Along one axis, a search that ran away has seen all there is.
@@ -204,13 +236,22 @@ class Plan(Record):
                 failed = failed & failed.all() & ((status != "boundary") | (not self.boxed))
             if method.exact:
                 failed = failed | (status == "inaccurate") | (status == "invalid")
+            elif (hurried := integrated[owners == m]).any():
+                failed = failed | (hurried & (status == "inaccurate"))
             needed = needed | failed.any() & method.improvable
         return needed
 
     def truths(self, truth: Params) -> tuple[Array, Array]:
-        """Each estimate's and each interval's target, at the true parameters."""
-        values = xp.stack([target(truth) for target in self.targets])
+        """Each estimate's and each interval's target, at the true parameters; NaN if it awaits data."""
+        at = lambda target: as_float(np.nan) if target.awaits_data else target(truth)
+        values = xp.stack([at(target) for target in self.targets])
         return values[_targets_of(self.estimates)], values[_targets_of(self.intervals)]
+
+    def futures(self, truth: Params, chance: Array) -> Array:
+        """For each cell of a prediction, the failure time that has the probability `chance` below it."""
+        random = [t for t, target in enumerate(self.targets) if target.is_random]
+        times = map_alike(lambda one: one(truth), [(self.targets[t].drawn(chance),) for t in random])
+        return xp.stack([times[random.index(cell.at[0])] for cell in self.cells if cell.at[0] in random])
 
     def realised_losses(self, outcome: Outcome, truths: Any) -> Array:
         """The loss that each Bayes estimate incurs at the truth; NaN for the others."""
@@ -224,11 +265,13 @@ class Plan(Record):
             realised.append(loss(values[..., i], truths[..., i], anchor))
         return xp.stack(realised, -1)
 
-    def verdicts(self, model: BaseModel, sample: Any, outcome: Outcome) -> dict[Cell, Any]:
+    def verdicts(
+        self, model: BaseModel, sample: Any, outcome: Outcome, costly: bool = True
+    ) -> dict[Cell, Any]:
         """The tail probe's verdict on each Bayes cell."""
         found: dict[Cell, Any] = {}
         for likelihood in self.likelihoods:
-            each = self._verdicts(model, sample, outcome, likelihood)
+            each = self._verdicts(model, sample, outcome, likelihood, costly)
             found |= {cell: one for cell, one in each.items() if self._likelihood(cell) == likelihood}
         return found
 
@@ -240,25 +283,35 @@ class Plan(Record):
     def _likelihood(self, cell: Cell) -> str:
         return self.methods[cell.at[1]].likelihood
 
-    def _verdicts(self, model: BaseModel, sample: Any, outcome: Outcome, likelihood: str) -> dict[Cell, Any]:
+    def _verdicts(
+        self, model: BaseModel, sample: Any, outcome: Outcome, likelihood: str, costly: bool
+    ) -> dict[Cell, Any]:
         # One estimate of each pair of target and loss tells the probe roughly where it lies.
         near: dict[tuple[int, int], Any] = {}
         for i, cell in enumerate(self.estimates):
-            if cell.bayes and self._likelihood(cell) == likelihood:
+            wanted = costly or not self.targets[cell.at[0]].is_costly
+            if cell.bayes and self._likelihood(cell) == likelihood and wanted:
                 value, known = outcome.estimates.value[i], near.get(cell.at[::2], np.nan)
                 near[cell.at[::2]] = xp.where(xp.isnan(known), value, known)
         data = data_for(likelihood, model, sample)
-        whole, each = probe(model, data, [(self.targets[t], self.losses[k], d) for (t, k), d in near.items()])
+        asks = [(self.targets[t].given(sample), self.losses[k], d) for (t, k), d in near.items()]
+        whole, each = probe(model, data, asks)
         by_pair = dict(zip(near, each, strict=True))
         return {
-            **{cell: by_pair[cell.at[::2]] for cell in self.estimates if cell.bayes},
+            **{cell: by_pair[cell.at[::2]] for cell in self.estimates if cell.bayes and cell.at[::2] in near},
             **{cell: whole for cell in self.intervals if cell.bayes},
         }
 
-    def probe(self, model: BaseModel, sample: Any, outcome: Outcome) -> tuple[Status, Status]:
-        """`improper`, `diverges` or `ok` for each estimate and each interval."""
-        verdicts = self.verdicts(model, sample, outcome)
-        codes = lambda cells: [(verdicts[cell].status if cell.bayes else OK).code for cell in cells]
+    def probe(
+        self, model: BaseModel, sample: Any, outcome: Outcome, costly: bool = True
+    ) -> tuple[Status, Status]:
+        """`improper`, `diverges` or `ok` for each estimate and each interval.
+
+        Unless `costly`, an estimate that needs an integral at every node is passed over, and has the code −1.
+        """
+        verdicts = self.verdicts(model, sample, outcome, costly)
+        code = lambda cell: verdicts[cell].status.code if cell in verdicts else -1 if cell.bayes else OK.code
+        codes = lambda cells: list(map(code, cells))
         return Status(xp.array(codes(self.estimates), np.int8)), Status(
             xp.array(codes(self.intervals), np.int8)
         )
@@ -272,12 +325,14 @@ class Plan(Record):
     def _ask(self, cell: Cell) -> tuple[Target, Loss]:
         return self.targets[cell.at[0]], self.losses[cell.at[2]]
 
-    def _intervals(self, kind: Any, result: Any, key: Any, scheme: Any) -> list[Interval]:
+    def _intervals(
+        self, kind: Any, targets: list[Target], result: Any, key: Any, scheme: Any
+    ) -> list[Interval]:
         if kind in CREDIBLE_INTERVALS:
             one = lambda posterior, target: posterior.interval(target, kind, self.level)
-            return map_alike(partial(one, result), [(target,) for target in self.targets])
+            return map_alike(partial(one, result), [(target,) for target in targets])
         key = jax.random.fold_in(key, 1) if is_traced(key) else key
-        return confidence.confidence_intervals(kind, result, self.targets, self.level, key=key, scheme=scheme)
+        return confidence.confidence_intervals(kind, result, targets, self.level, key=key, scheme=scheme)
 
 
 def _labelled(kind: str, items: Any, default: Iterable[str], read: Callable[[Any], Any]) -> dict[str, Any]:

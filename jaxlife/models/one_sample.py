@@ -12,7 +12,7 @@ from jaxlife.core.errors import InputError
 from jaxlife.core.lifetime import Form
 from jaxlife.core.model import Likelihood, Padding, Restated, Source
 from jaxlife.core.ranges import Params, Range
-from jaxlife.core.sample import Sample, padded
+from jaxlife.core.sample import Sample, counts_of, padded
 from jaxlife.families.family import Family
 from jaxlife.models.information import information_of
 from jaxlife.models.sample_likelihood import SampleLikelihood
@@ -128,6 +128,9 @@ class OneSample(Source):
 
     def lifetime(self, wanted_by: str) -> Form:
         return self.family.form
+
+    def censored(self, data: Sample, wanted_by: str) -> tuple[Array, Array] | None:
+        return None if data.right is None else (data.right.time, counts_of(data.right))
 
     def check_spacings(self) -> None:
         if self.family.censoring is not None:

@@ -21,7 +21,7 @@ from jaxlife.models.groups import Group
 from jaxlife.models.one_sample import OneSample
 from jaxlife.models.structure import Structure
 from jaxlife.models.term_likelihood import TermLikelihood
-from jaxlife.numerics.arrays import as_float
+from jaxlife.numerics.arrays import as_float, xp
 
 Data = tuple[Group, ...]
 # The rows of each kind that a group is padded to, so that all small data sets share their programs.
@@ -125,6 +125,15 @@ class Terms(Source):
     def lifetime(self, wanted_by: str) -> Form:
         self._need(wanted_by, *filter(None, [self.structure.by]), *self.structure.columns)
         return restated_form(self.structure.family.form, self.family_params)
+
+    def censored(self, data: Data, wanted_by: str) -> tuple[Array, Array] | None:
+        structure, at = self.structure, dict(self.at)
+        group = data[int(at[structure.by]) if structure.by else 0]
+        if (rows := self._one.censored(group.sample, wanted_by)) is None or not structure.columns:
+            return rows
+        wanted = np.array([[at[name]] for name in structure.columns])
+        there = (xp.abs(group.covariates["right"] - wanted) <= 1e-9 * np.abs(wanted)).all(0)
+        return rows[0], xp.where(there, rows[1], 0.0)
 
     def family_params(self, params: Params) -> Params:
         """The family's parameters under the conditions `at`."""

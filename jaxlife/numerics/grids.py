@@ -8,7 +8,7 @@ from jax import Array
 from jaxlife.numerics.arrays import xp
 
 # In cycles per node. The rule's error is the integrand's spectrum at 1, and nothing above ½ can be seen.
-_FREQUENCIES = (0.3, 0.45)
+FREQUENCIES = (0.3, 0.45)
 # Nodes that hold less than this share of the mass are given up, to put the others closer together.
 _NEGLIGIBLE_MASS = 1e-11
 
@@ -46,7 +46,7 @@ class Rule(NamedTuple):
 
     def error(self, terms: Array) -> Array:
         """An estimate of the error of `terms.sum()`: what each axis leaves unresolved, and leaves out."""
-        phases = 2 * np.pi * np.arange(self.nodes)[:, None] * _FREQUENCIES
+        phases = 2 * np.pi * np.arange(self.nodes)[:, None] * FREQUENCIES
         waves = np.concatenate([np.cos(phases), np.sin(phases), np.ones((self.nodes, 1))], axis=1)
         error = xp.zeros(())
         while terms.ndim:

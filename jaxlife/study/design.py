@@ -29,6 +29,7 @@ from jaxlife.schemes import Grouped, Scheme, as_scheme
 from jaxlife.study.enumeration import check_enumerable
 from jaxlife.study.kernel import Inputs
 from jaxlife.study.study_file import read_study_file
+from jaxlife.study.survivors import check_survivors
 
 ESTIMATOR_KEYS = ("targets", "methods", "losses", "intervals")
 KEYS = (
@@ -67,6 +68,19 @@ class Condition:
     true_values: np.ndarray
     enumerated: bool
     size: int
+
+    @property
+    def predicted(self) -> list[bool]:
+        """For each cell, whether its target is random."""
+        plan = self.inputs.plan
+        return [plan.targets[cell.at[0]].is_random for cell in plan.cells]
+
+    def truths(self, futures: Any) -> list[Any]:
+        """What each cell aims at: its true value, or its row of the `futures` that were drawn."""
+        rows = iter(() if futures is None else futures)
+        return [
+            next(rows) if drawn else one for one, drawn in zip(self.true_values, self.predicted, strict=True)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +195,7 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
         size = scheme.table_count if listing and isinstance(scheme, Grouped) else replications
         label, drawing = scheme.label, None if enumerated else _on_host(scheme)
         for truth, held, values in zip(truths, _on_host(fixed), true_values, strict=True):
+            check_survivors(plans[0], source, scheme, shape, _on_host(truth))
             shared = _on_host(truth), values[: len(plans[0].estimates)], _keys(seed, family, label, truth)
             for position, (plan, model, name) in enumerate(zip(plans, models, names, strict=True)):
                 inputs = Inputs(plan, model.replace(fixed=held), drawing, *shared)
@@ -336,10 +351,16 @@ def _on_host(tree: Any) -> Any:
 def _true_values(plan: Plan, cells: Sequence[Cell], truth: dict[str, float]) -> np.ndarray:
     values = np.concatenate(plan.truths(_on_host(truth)))
     for cell, value in zip(cells, values, strict=True):
-        if not np.isfinite(value):
+        if not np.isfinite(value) and not plan.targets[cell.at[0]].awaits_data:
             raise InputError(
                 f"the target {cell.target} is {value} at {spell('truth', **truth)}, so its estimates have no "
                 "error; remove the target or that truth"
+            )
+    for target in (one for one in plan.targets if one.is_integral):
+        if target.checked(_on_host(truth)).status() != "ok":
+            raise InputError(
+                f"the integral for {target} cannot be taken accurately at {spell('truth', **truth)}; remove "
+                "the target or that truth"
             )
     return values
 

@@ -26,10 +26,9 @@ def check_enumerable(schemes: Iterable[Any], plan: Plan) -> None:
             raise InputError(
                 f"{scheme.label:.80} has more than the {most:,} tables that can be listed; remove enumerate"
             )
-    if plan.random:
+    if random := [*plan.random, *(target for target in plan.targets if target.is_random)]:
         raise InputError(
-            f"{plan.random[0]} is random, so a sum over tables would not be exact; remove it or remove "
-            "enumerate"
+            f"{random[0]} is random, so a sum over tables would not be exact; remove it or remove enumerate"
         )
 
 

@@ -49,7 +49,10 @@ def sharded_kernel(devices: tuple[Any, ...], layout: kernel.Layout) -> Any:
         return jax.jit(simulate)
     mesh = Mesh(np.array(devices), ("replications",))
     shared, split, rows = PartitionSpec(), PartitionSpec("replications"), PartitionSpec(None, "replications")
-    given, returned = (shared, split, shared), (kernel.Results(rows, rows, rows, rows, rows, split), split)
+    given, returned = (
+        (shared, split, shared),
+        (kernel.Results(rows, rows, rows, rows, rows, split, rows), split),
+    )
     return jax.jit(
         jax.shard_map(simulate, mesh=mesh, in_specs=given, out_specs=returned, check_vma=False),
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in given),

@@ -16,11 +16,12 @@ from jax import Array, lax
 from jaxlife.core.status import Estimate, Interval, Status
 from jaxlife.inference.plan import Outcome, Plan
 from jaxlife.models.model import Model
-from jaxlife.numerics.arrays import xp
+from jaxlife.numerics.arrays import put, xp
 from jaxlife.numerics.compiler.effort import FULL, LEAST, SOME, Effort
 from jaxlife.numerics.compiler.programs import program, remembered
 from jaxlife.numerics.compiler.routine import Extent
 from jaxlife.numerics.control import pick
+from jaxlife.numerics.random import uniforms
 from jaxlife.schemes import Scheme
 
 
@@ -49,6 +50,9 @@ SAVE_SECONDS = 2.0
 # do not wait for the slowest in a batch.
 _WIDE_ENOUGH = 512
 
+# A branch of the estimators' stream that none of them takes. Stored runs depend on it.
+_FUTURE = 0x70726564
+
 
 class Layout(NamedTuple):
     """The replications in a chunk and the most in a call, both powers of two, and the way to compile."""
@@ -76,7 +80,7 @@ class Results(NamedTuple):
     """What is kept of a replication. In a batch, the replications run along the last axis.
 
     `codes` holds the statuses of the estimates and then of the intervals; `losses` is for the Bayes
-    estimates.
+    estimates. `futures` has the failure time that was drawn for each cell of a prediction, if there are any.
     """
 
     estimates: Any
@@ -85,11 +89,20 @@ class Results(NamedTuple):
     upper: Any
     codes: Any
     doubtful: Any
+    futures: Any = None
 
 
 def _key(inputs: Inputs, stream: int, index: Array) -> Array:
     key = jax.random.wrap_key_data(inputs.keys[stream], impl="threefry2x32")
     return jax.random.fold_in(key, index.astype(jnp.uint32))
+
+
+@program("the draw of a future failure")
+def _chance(keys: Array, index: Array) -> Array:
+    """Where a replication's future failures lie in their laws. It leaves every other draw as it was."""
+    key = jax.random.wrap_key_data(keys[1], impl="threefry2x32")
+    key = jax.random.fold_in(jax.random.fold_in(key, index.astype(jnp.uint32)), _FUTURE)
+    return uniforms(key, 1)[0]
 
 
 def _sample(inputs: Inputs, index: Array) -> Any:
@@ -99,18 +112,23 @@ def _sample(inputs: Inputs, index: Array) -> Any:
 
 
 def estimate(inputs: Inputs, sample: Any, index: Array, thorough: bool) -> Results:
-    plan = inputs.plan
+    plan, truths, futures = inputs.plan.given(sample), inputs.true_values, None
+    if plan.predicts:
+        futures = plan.futures(inputs.truth, _chance(inputs.keys, index))
+        places = np.flatnonzero([plan.targets[cell.at[0]].is_random for cell in plan.estimates])
+        truths = put(truths, places, futures[: len(places)])
     key = _key(inputs, 1, index) if plan.random else None
     outcome = plan.run(inputs.model, sample, key, scheme=inputs.scheme, thorough=thorough)
     estimates, intervals = outcome.estimates, outcome.intervals
     bayes = np.flatnonzero([cell.bayes for cell in plan.estimates])
     return Results(
         estimates.value,
-        plan.realised_losses(outcome, inputs.true_values)[bayes],
+        plan.realised_losses(outcome, truths)[bayes],
         intervals.lower,
         intervals.upper,
         xp.concatenate([estimates.status.code, intervals.status.code]).astype(jnp.int8),
         xp.asarray(False if thorough else plan.needs_second_look(outcome)),
+        futures,
     )
 
 
@@ -164,7 +182,7 @@ def second_look(inputs: Inputs, samples: Any, indices: Any, *, batched: bool) ->
     return _side_by_side(again, batched, samples, indices)[0]
 
 
-def probe(plan: Plan, model: Model, sample: Any, results: Results) -> Array:
+def probe(plan: Plan, model: Model, sample: Any, results: Results, costly: bool) -> Array:
     """The tail probe's status codes for one replication, in the order of `Results.codes`."""
     count = len(plan.estimates)
     outcome = Outcome(
@@ -172,7 +190,7 @@ def probe(plan: Plan, model: Model, sample: Any, results: Results) -> Array:
         Interval(results.lower, results.upper, Status(results.codes[count:])),
         None,
     )
-    return xp.concatenate([status.code for status in plan.probe(model, sample, outcome)])
+    return xp.concatenate([status.code for status in plan.probe(model, sample, outcome, costly)])
 
 
 def layout(inputs: Inputs, tuning: Tuning, replications: int) -> Layout:

@@ -168,7 +168,7 @@ def _own_parts(design: Design) -> Iterator[tuple[str, _Part]]:
         yield f"the target {target}", _Part(target, points)
     for loss in filter(_is_own, plan.losses):
         # Rounded, since a true value may come from an integral.
-        true = np.array([float(f"{x:.2g}") for one in conditions for x in one.true_values])
+        true = np.array([float(f"{x:.2g}") for one in conditions for x in one.true_values if x == x] or [1.0])
         arguments = [_around(true, axis, REAL if true.min() <= 0 else POSITIVE) for axis in range(3)]
         yield f"the loss {loss}", _Part(partial(lambda value, x: value(*x), loss.value), arguments)
     for label, condition in {one.scheme.label: one for one in conditions}.items():

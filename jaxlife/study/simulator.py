@@ -22,6 +22,8 @@ from jaxlife.study.kernel import Inputs, Results
 from jaxlife.study.tallies import Tally, tally
 
 PROBED = 32
+# Those of them in which the probe also follows the targets that take an integral at every node.
+_PROBED_IF_COSTLY = 4
 # Second looks run on the host, one by one, unless so many are expected that compiling for them would be
 # sooner.
 _MOST_ON_HOST = 600
@@ -112,7 +114,7 @@ class Simulator:
         stop = start + len(results.doubtful)
         weights = self._tables(condition)[1][start:stop] if condition.enumerated else None
         probed = self._probe(condition, start, stop, results)
-        counted = tally(results, condition.true_values, self._bayes, weights, probed)
+        counted = tally(results, condition.truths(results.futures), self._bayes, weights, probed)
         return Block(condition.index, start, stop, counted, results, pace)
 
     def results(self, condition: Condition, start: int, stop: int) -> tuple[Results, float]:
@@ -174,7 +176,8 @@ class Simulator:
             if spent > 8 * kernel.CALL_SECONDS or (spent and self.stopping.is_set()):
                 return jax.tree.map(lambda rows, end=batch[0] - start: rows[..., :end], results), spent
             began = time.perf_counter() - ledger.seconds
-            for rows, redone in zip(results, self._second_look(condition, samples, batch), strict=True):
+            again = self._second_look(condition, samples, batch)
+            for rows, redone in zip(jax.tree.leaves(results), jax.tree.leaves(again), strict=True):
                 rows[..., batch - start] = redone
             spent += time.perf_counter() - ledger.seconds - began
         return results, spent
@@ -200,5 +203,6 @@ class Simulator:
         for batch, samples in self.samples(condition, self.probed(condition, start, stop)):
             for index, place in zip(*np.unique(batch, return_index=True), strict=True):
                 one = jax.tree.map(lambda rows, at=index - start: rows[..., at], results)
-                codes.append(kernel.probe(plan, model, take(samples, place), one))
+                costly = condition.enumerated or index < _PROBED_IF_COSTLY
+                codes.append(kernel.probe(plan, model, take(samples, place), one, costly))
         return np.array(codes)

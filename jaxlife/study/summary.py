@@ -11,7 +11,17 @@ import pandas as pd
 from jaxlife.core.status import NAMES, code_of
 from jaxlife.study.columns import FAILURE_COLUMNS, SUMMARY_COLUMNS, table
 from jaxlife.study.design import Condition, Design
-from jaxlife.study.tallies import ABSOLUTE_ERROR, COVERED, ERROR, LARGEST, LENGTH, LOSS, SQUARED_ERROR, Tally
+from jaxlife.study.tallies import (
+    ABSOLUTE_ERROR,
+    COVERED,
+    ERROR,
+    LARGEST,
+    LENGTH,
+    LOSS,
+    PREDICTED,
+    SQUARED_ERROR,
+    Tally,
+)
 
 
 def summarise(design: Design, tallies: Sequence[Tally]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -72,13 +82,15 @@ def _measures(
     absolute, absolute_error, _ = mean_of(ABSOLUTE_ERROR)
     rmse = np.sqrt(mse)
     rmse_error = mse_error / (2 * rmse) if rmse else mse_error
-    yield "mean", truth + bias, bias_error, used
+    predicts = condition.predicted[index]
+    yield "mean", *(mean_of(PREDICTED) if predicts else (truth + bias, bias_error, used))
     yield "bias", bias, bias_error, used
     yield "mse", mse, mse_error, used
     yield "rmse", rmse, rmse_error, used
-    yield "relative_mean", 1 + bias / unit, bias_error / abs(unit), used
-    yield "relative_rmse", rmse / abs(unit), rmse_error / abs(unit), used
-    yield "relative_absolute_bias", absolute / abs(unit), absolute_error / abs(unit), used
+    if not predicts:
+        yield "relative_mean", 1 + bias / unit, bias_error / abs(unit), used
+        yield "relative_rmse", rmse / abs(unit), rmse_error / abs(unit), used
+        yield "relative_absolute_bias", absolute / abs(unit), absolute_error / abs(unit), used
     if bayes:
         yield "risk", *mean_of(LOSS)
 

@@ -1,7 +1,8 @@
 """What is kept of many replications: a few numbers per estimator, which merge in any order."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,8 @@ LARGEST = 257
 # Each estimate has these four series, and each interval the two after them.
 ERROR, SQUARED_ERROR, ABSOLUTE_ERROR, LOSS = range(4)
 COVERED, LENGTH = range(2)
+# A prediction has no one truth to which its errors could be relative, or be added to give its mean.
+PREDICTED = ABSOLUTE_ERROR
 
 
 class Tally(NamedTuple):
@@ -48,14 +51,15 @@ class Tally(NamedTuple):
 
 def tally(
     results: Results,
-    true_values: np.ndarray,
+    true_values: Iterable[Any],
     bayes: list[bool],
     weights: np.ndarray | None,
     probed: np.ndarray,
 ) -> Tally:
     """The tally of a batch.
 
-    `true_values` has one value a cell, and `probed` the probe's codes, a row a sample.
+    `true_values` has one value a cell, or for a prediction one a replication. `probed` has the probe's codes,
+    a row a sample.
     """
     cells, estimates = len(results.codes), len(results.estimates)
     moments, largest = np.zeros((cells, 4, 4)), np.zeros((cells, LARGEST))
@@ -69,6 +73,8 @@ def tally(
                 missing = np.isnan(error)
                 top = _largest(series[ABSOLUTE_ERROR][~missing] if missing.any() else series[ABSOLUTE_ERROR])
                 largest[cell, LARGEST - top.size :] = top
+                if np.ndim(truth):
+                    series[PREDICTED] = results.estimates[cell]
             else:
                 lower, upper = results.lower[cell - estimates], results.upper[cell - estimates]
                 missing = np.isnan(upper - lower)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import field
-from functools import partial
+from functools import partial, reduce
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -14,7 +14,7 @@ from jaxlife.core.model import BaseModel, support
 from jaxlife.core.moments import Moment
 from jaxlife.core.ranges import Params
 from jaxlife.core.spelling import number
-from jaxlife.core.status import Estimate, Interval, Status, check_single
+from jaxlife.core.status import OK, Estimate, Interval, Status, check_single
 from jaxlife.inference.bayes.edges import Bulk, has_edge, may_have_edge
 from jaxlife.inference.bayes.minimiser import least_loss_at
 from jaxlife.inference.classical.fit import ESTIMATORS
@@ -23,7 +23,7 @@ from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float, xp
 from jaxlife.numerics.control import when_needed
 from jaxlife.numerics.records import Record, static
-from jaxlife.targets import Target, as_target, unless_constant
+from jaxlife.targets import Target, Tilt, given_data, unless_constant
 
 _WITH_DISTRIBUTION = "quadrature, conjugate, gibbs or nuts"
 
@@ -91,7 +91,7 @@ class Posterior(Record):
     def estimate(self, target: Any, loss: Any = "squared") -> Estimate:
         """The Bayes estimate of a target under a loss."""
         check_single(self.status)
-        target, loss = as_target(target, self.model), as_loss(loss)
+        target, loss = given_data(target, self.model, self.sample), as_loss(loss)
         check_loss(loss, target, self._method, self._has_distribution)
         found = unless_constant(target, lambda: self._estimate(target, loss), Estimate)
         if target.constant is None or loss.own is None:
@@ -102,7 +102,8 @@ class Posterior(Record):
 
     def _estimate(self, target: Target, loss: Loss) -> Estimate:
         belief: Any = SimpleNamespace(
-            mean=partial(self._mean, target),
+            # A random target has no one value at given parameters, so no method's shortcut applies to it.
+            mean=partial(Posterior._mean, self, target) if target.is_random else partial(self._mean, target),
             log_moment=partial(self._log_moment, target),
             quantile=partial(self._quantile, target),
             minimiser=partial(self._minimiser, target),
@@ -116,6 +117,9 @@ class Posterior(Record):
         status = self.status | found.status | Status.when(~allowed, "invalid")
         if not self._has_distribution and may_have_edge(target):
             status |= Status.when(has_edge(target, self._bulk()), "inaccurate")
+        if not self._has_distribution and target.is_costly:
+            moments = loss.moments(found.value) if target.is_random else (Moment(),)
+            status |= self._accuracy([Tilt.shared(target, moment) for moment in moments])
         return Estimate.of(found.value, status)
 
     def _anchors_for(self, loss: Loss) -> dict[str, Optimum]:
@@ -125,11 +129,20 @@ class Posterior(Record):
         known = ({self._fit.method: self._fit} if self._fit else {}) | (self._anchors or {})
         return {name: known.get(name) or ESTIMATORS[name](self.model, self.sample)}
 
+    def _accuracy(self, tilts: list[Tilt]) -> Status:
+        """Whether the integrals that an expansion differentiates are accurate where it is made."""
+        bulk = self._bulk()
+        params = bulk.coordinates.params(tuple(bulk.centre))
+        return reduce(Status.__or__, [tilt.checked(params).status() for tilt in tilts], OK)
+
     @public
     def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:
         """The `equal_tailed` credible interval, or the `hpd`: the shortest one with that probability."""
         check_single(self.status)
-        target, level = as_target(target, self.model), number("interval", "level", level, "between 0 and 1")
+        target, level = (
+            given_data(target, self.model, self.sample),
+            number("interval", "level", level, "between 0 and 1"),
+        )
         if kind not in CREDIBLE_INTERVALS:
             raise unknown("credible interval", kind, CREDIBLE_INTERVALS)
         if not self._has_distribution:
@@ -139,7 +152,8 @@ class Posterior(Record):
     def _interval(self, target: Target, kind: str, level: Any) -> Interval:
         if kind == "hpd":
             found = self._shortest(target, level)
-            never = Status.when(target.needs_failures & (found.lower == xp.inf), "invalid")
+            end = found.upper if target.is_random else found.lower
+            never = Status.when(target.needs_failures & (end == xp.inf), "invalid")
             return Interval.of(found.lower, found.upper, self.status | found.status | never)
         lower, upper = (self._quantile(target, (1 + side * level) / 2) for side in (-1, 1))
         return Interval.of(lower.value, upper.value, self.status | lower.status | upper.status)
@@ -149,7 +163,9 @@ class Posterior(Record):
         """The marginal posterior density of a target at `values`."""
         check_single(self.status)
         values = as_float(values)
-        found = self._density(as_target(target, self.model), values.ravel()).reshape(values.shape)
+        found = self._density(given_data(target, self.model, self.sample), values.ravel()).reshape(
+            values.shape
+        )
         return xp.where(self.status.has_value, found, xp.nan)
 
     def _mean(self, target: Target) -> Estimate:

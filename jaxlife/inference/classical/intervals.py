@@ -11,9 +11,9 @@ from jaxlife.core.boundary import public
 from jaxlife.core.errors import unknown
 from jaxlife.core.model import Source
 from jaxlife.core.spelling import number, parse, spell, whole
-from jaxlife.core.status import Interval
+from jaxlife.core.status import Interval, Status
 from jaxlife.inference.classical.bootstrap import MAX_RESAMPLES, RESAMPLES, bootstrap_intervals
-from jaxlife.inference.classical.optimum import Optimum
+from jaxlife.inference.classical.optimum import Optimum, accuracy
 from jaxlife.inference.classical.profile import profile_intervals
 from jaxlife.inference.classical.wald import wald_interval, with_expected_information
 from jaxlife.targets import Target, as_target, unless_constant
@@ -137,6 +137,11 @@ def confidence_intervals(
     level = number("interval", "level", level, "between 0 and 1")
     wanted = tuple(as_target(target, fit.model) for target in targets)
     found = chosen.run(chosen, Request(fit, wanted, level, key, scheme)) if wanted else []
+    for i, target in enumerate(wanted):
+        if target.is_integral:
+            # With no estimate there may still be a one-sided limit.
+            rough = (accuracy(fit, target) == "inaccurate") & fit.status.has_value
+            found[i] = found[i].replace(status=found[i].status | Status.when(rough, "inaccurate"))
     return [
         unless_constant(target, partial(found.__getitem__, i), Interval) for i, target in enumerate(wanted)
     ]

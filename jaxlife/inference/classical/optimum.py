@@ -1,5 +1,6 @@
 """The result of maximising a likelihood, and the estimates that follow from it."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -10,12 +11,12 @@ from jaxlife.core.boundary import public
 from jaxlife.core.errors import InputError
 from jaxlife.core.model import BaseModel, bind
 from jaxlife.core.ranges import Params, Range
-from jaxlife.core.status import Estimate, Status, check_single
+from jaxlife.core.status import OK, Estimate, Status, check_single
 from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.linear import length
 from jaxlife.numerics.records import Record, static
-from jaxlife.targets import Target, as_target, unless_constant
+from jaxlife.targets import Target, given_data, unless_constant
 
 # A maximum this near the best lies inside a likelihood-ratio interval, or not far outside.
 _CLOSE_RIVAL = 3.0
@@ -108,11 +109,16 @@ class Optimum(Record):
 
     @public
     def estimate(self, target: Any) -> Estimate:
-        """The target at the estimated parameters, with its standard error by the delta method."""
+        """The target at the estimated parameters, with its standard error by the delta method.
+
+        Of a prediction it is the median at those parameters, with no standard error.
+        """
         check_single(self.status)
-        target = as_target(target, self.model)
-        value, se = with_error(self, target)
-        return unless_constant(target, lambda: Estimate.of(value, self.status, se), Estimate)
+        target = given_data(target, self.model, self.sample)
+        # The error of a median would say nothing of how far the failure itself may lie from it.
+        value, se = (target(self.params), np.nan) if target.is_random else with_error(self, target)
+        status = self.status | accuracy(self, target)
+        return unless_constant(target, lambda: Estimate.of(value, status, se), Estimate)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={self.params[name]}" for name in self.model.source.parameters)
@@ -121,18 +127,44 @@ class Optimum(Record):
 
 def with_error(fit: Optimum, target: Target, unbounded: bool = False) -> tuple[Array, Array]:
     """A target at the estimate, on its `unbounded` scale if so asked, and its standard error."""
+    if target.is_integral:
+        return _integral_with_error(fit, target, unbounded)[:2]
     return _with_error(target, fit.params, fit._spread, free=fit.model.free, unbounded=unbounded)
+
+
+def accuracy(fit: Optimum, target: Target) -> Status:
+    """Whether any integral in a target is accurate at the estimate."""
+    return _integral_with_error(fit, target, True)[2] if target.is_integral else OK
+
+
+def _integral_with_error(fit: Optimum, target: Target, unbounded: bool) -> tuple[Array, Array, Status]:
+    """An integral is slow to compile, so one program serves both scales and the check."""
+    found, se = _checked_with_error(target, fit.params, fit._spread, free=fit.model.free)
+    if unbounded or not target.logged:
+        return found.value, se, found.status()
+    return xp.exp(found.value), xp.exp(found.value) * se, found.status()
+
+
+@program("a standard error")
+def _checked_with_error(target: Target, params: Params, spread: Array, *, free: tuple[str, ...]) -> Any:
+    found, slopes = _with_slopes(target.checked, params, spread, free)
+    return found, length(slopes.value)
+
+
+def _with_slopes(
+    function: Callable[[Params], Any], params: Params, spread: Array, free: tuple[str, ...]
+) -> Any:
+    """A function of the parameters, and its slope along each column of `spread`."""
+    of_free = lambda *values: function({**params, **dict(zip(free, values, strict=True))})
+    along = lambda column: jax.jvp(of_free, tuple(params[name] for name in free), tuple(column))
+    return jax.vmap(along, in_axes=1, out_axes=(None, 0))(spread)
 
 
 @program("a standard error")
 def _with_error(
     target: Target, params: Params, spread: Array, *, free: tuple[str, ...], unbounded: bool
 ) -> tuple[Array, Array]:
-    function = lambda *values: (target.unbounded if unbounded else target)(
-        {**params, **dict(zip(free, values, strict=True))}
-    )
-    along = lambda column: jax.jvp(function, tuple(params[name] for name in free), tuple(column))
-    value, slopes = jax.vmap(along, in_axes=1, out_axes=(None, 0))(spread)
+    value, slopes = _with_slopes(target.unbounded if unbounded else target, params, spread, free)
     return value, length(slopes)
 
 

@@ -7,7 +7,7 @@ compressed once more: the logit of a reliability that underflows is itself an ex
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -45,6 +45,7 @@ class _Compressed(Record):
     """A target whose unbounded scale is the h of an interval."""
 
     target: Target
+    is_integral: ClassVar[bool] = False
 
     def unbounded(self, params: Params) -> Array:
         y = self.target.far_reaching(params)

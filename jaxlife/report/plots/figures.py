@@ -19,6 +19,7 @@ from jaxlife.report.plots import fitted, studies, style, terms, uncertainty
 from jaxlife.report.plots.studies import scheme_name, sizes
 from jaxlife.report.studies import truth_columns
 from jaxlife.schemes.records import records_behind
+from jaxlife.targets import any_target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +70,8 @@ def fit_figure(analysis: Analysis, level: float, targets: bool = True) -> "Figur
         panels = [[plot] for plot in terms.panels(analysis.mle, level)]
     profiled = [fit for fit in fits if not fit._distance]
     for target in table["target"].unique() if targets else ():
-        panels += [[partial(uncertainty.profile, fit, target, level=level)] for fit in profiled[:1]]
+        if not any_target(target, analysis.mle.model).is_random:
+            panels += [[partial(uncertainty.profile, fit, target, level=level)] for fit in profiled[:1]]
         panels += [[partial(uncertainty.posterior, one, target) for one in whole]] * bool(whole)
         panels += [[partial(uncertainty.trace, one, target)] for one in drawn]
     panels = panels or [

@@ -16,7 +16,7 @@ from jaxlife.inference.classical.profile import profile_likelihood
 from jaxlife.inference.regions.outline import Region
 from jaxlife.report.plots import style
 from jaxlife.report.plots.curves import checked
-from jaxlife.targets import Target, as_target
+from jaxlife.targets import Target, as_target, given_data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +76,7 @@ def posterior(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "A
     >>> jl.plots.posterior(exact, "rate").get_ylabel()
     'posterior density'
     """
-    target = as_target(target, checked(posterior, "posterior", Posterior).model)
+    target = given_data(target, checked(posterior, "posterior", Posterior).model, posterior.sample)
     bulk = posterior.interval(target, "equal_tailed", 0.998)
     low, high, name, ax = float(bulk.lower), float(bulk.upper), posterior._method, style.axes(ax)
     if -np.inf < low < high < np.inf:
@@ -92,6 +92,8 @@ def posterior(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "A
         ax.set_ylim(0, 1.08 * ax.dataLim.ymax if ax.dataLim.ymax > 0 else None)
     else:
         style.remark(ax, f"{name}: no density ({bulk.status})")
+    if target.is_random:
+        return style.finish(ax, f"Prediction of {target}", str(target), "predictive density")
     return style.finish(ax, f"Posterior of {target}", str(target), "posterior density")
 
 
@@ -102,7 +104,7 @@ def trace(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "Axes"
     >>> jl.plots.trace(sampled, "rate").get_xlabel()
     'draw'
     """
-    target = as_target(target, checked(posterior, "trace", Posterior).model)
+    target = given_data(target, checked(posterior, "trace", Posterior).model, posterior.sample)
     if not isinstance(posterior, SampledPosterior):
         raise InputError(f"plots.trace needs draws, and {posterior._method} makes none; use gibbs or nuts")
     draws, ax = _draws(posterior, target), style.axes(ax)

@@ -1,6 +1,6 @@
 """Whether a posterior is proper, and whether the expectations that a loss needs are finite."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,7 +24,7 @@ from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float, is_traced, xp
 from jaxlife.numerics.compiler.programs import hosted, hosted_until
 from jaxlife.numerics.control import map_alike, select, when_needed
-from jaxlife.targets import Target, as_target
+from jaxlife.targets import Target, given_data
 
 Ask = tuple[Target, Loss, Any]
 
@@ -57,7 +57,7 @@ def existence(
     loss = as_loss(loss)
     if target is None:
         return probe(model, data, [])[0]
-    target = as_target(target, model)
+    target = given_data(target, model, sample)
     check_loss(loss, target, "existence", has_distribution=True)
     return probe(model, data, [(target, loss, np.nan)])[1][0]
 
@@ -80,6 +80,13 @@ def probe(model: BaseModel, sample: Any, asks: Sequence[Ask]) -> tuple[Verdict, 
     if not wanted or (not is_traced(posterior) and np.any(posterior.status.code)):
         return posterior, verdicts
 
+    owners, jobs = [], []
+    for index, target, loss, estimate in (one for one in wanted if one[1].is_random):
+        for job in _of_prediction(target, loss, estimate, density, walks, posterior):
+            owners.append(index)
+            jobs.append(job)
+    wanted = [one for one in wanted if not one[1].is_random]
+
     targets = {_identity(target): target for _, target, _, _ in wanted}
     needed: dict[Any, Any] = dict.fromkeys(targets, np.False_)
     for _, target, loss, _ in wanted:
@@ -93,7 +100,6 @@ def probe(model: BaseModel, sample: Any, asks: Sequence[Ask]) -> tuple[Verdict, 
     )
     readings = dict(zip(targets, on_nodes, strict=True))
 
-    owners, jobs = [], []
     for index, target, loss, estimate in wanted:
         at_nodes = readings[_identity(target)]
         for moment, unbounded in _moments(loss, as_float(estimate), at_nodes.typical, range=target.range):
@@ -103,6 +109,22 @@ def probe(model: BaseModel, sample: Any, asks: Sequence[Ask]) -> tuple[Verdict, 
     for index, verdict in zip(owners, judged, strict=True):
         verdicts[index] = _graver(verdicts[index], verdict)
     return posterior, verdicts
+
+
+def _of_prediction(
+    target: Target, loss: Loss, estimate: Any, density: LogPosterior, walks: Walks, posterior: Verdict
+) -> Iterator[tuple[Moment, Array, Readings]]:
+    """A predictive moment is the posterior mean of that moment at given parameters."""
+    top = walks.points[:, :, 0].reshape(-1, walks.points.shape[-1])[walks.heights[:, :, 0].argmax()]
+    median = lambda: target(density.coordinates.params(tuple(top)))
+    typical = when_needed(~xp.isfinite(estimate), median, as_float(estimate))
+    for moment, unbounded in _moments(loss, as_float(estimate), typical, range=target.range):
+        needed = unbounded & (posterior.status == "ok")
+        yield (
+            Moment(power=1.0).dense,
+            unbounded,
+            read(target.expected(moment), density.coordinates, walks, needed),
+        )
 
 
 def _identity(target: Target) -> Any:

@@ -8,7 +8,7 @@ from jaxlife.core.coordinates import Coordinates
 from jaxlife.core.moments import Moment
 from jaxlife.core.ranges import Range
 from jaxlife.inference.bayes.probe.walks import Walks
-from jaxlife.numerics.arrays import xp
+from jaxlife.numerics.arrays import tracing, xp
 from jaxlife.numerics.compiler.programs import hosted
 from jaxlife.numerics.control import when_needed
 from jaxlife.targets import Target
@@ -26,6 +26,8 @@ class Readings(NamedTuple):
     logged: Array
     # Whether +inf may be the target's true value.
     may_be_infinite: Array
+    # Whether an infinite value is never an overflow.
+    reaches_far: Array
     # The coordinate that the target is, or −1.
     axis: Array
     # The target where the posterior is highest.
@@ -39,7 +41,8 @@ def read(target: Target, coordinates: Coordinates, walks: Walks, needed: Array) 
 
     def evaluate() -> Array:
         # An iterative rule would spend all its steps on the unused nodes.
-        points = xp.where(used[..., None], walks.points, walks.points[0, 0, 0]).reshape(used.size, -1)
+        spare = xp.nan if target.is_integral and not tracing() else walks.points[0, 0, 0]
+        points = xp.where(used[..., None], walks.points, spare).reshape(used.size, -1)
         raw = target.raw(coordinates.params(tuple(points.T)))
         return xp.where(used, xp.broadcast_to(raw, used.size).reshape(used.shape), xp.nan)
 
@@ -50,6 +53,7 @@ def read(target: Target, coordinates: Coordinates, walks: Walks, needed: Array) 
         raw,
         xp.array(target.logged),
         xp.array(target.may_be_infinite),
+        xp.array(target.logged or target.is_integral),
         xp.asarray(target(axes) if target.is_parameter else -1).astype(int),
         xp.exp(in_bulk) if target.logged else in_bulk,
     )
@@ -63,7 +67,7 @@ def _values(readings: Readings) -> tuple[Array, Array, Array, Array]:
     finite = xp.where(clipped | xp.isnan(log_size), 0.0, log_size)
     farthest = xp.where(log_size > 0, finite.max(), -finite.min())
     overflows = farthest > _PAST_ROUNDING
-    infinite = (log_size == xp.inf) & readings.may_be_infinite & (logged | ~overflows)
+    infinite = (log_size == xp.inf) & readings.may_be_infinite & (readings.reaches_far | ~overflows)
     bound = xp.sign(log_size) * xp.maximum(1.001 * farthest, _LARGEST)
     log_size = xp.where(clipped, xp.where(overflows, bound, xp.nan), log_size)
     size = xp.exp(xp.clip(log_size, -_LARGEST, _LARGEST))
@@ -85,7 +89,8 @@ def tilt(moment: Moment, readings: Readings) -> tuple[Array, Array, Array]:
     g, log_size, bounded_below, infinite = _values(readings)
     term = lambda coefficient, value: xp.where(coefficient == 0, 0.0, coefficient * value)
     total = term(moment.power, log_size) + term(moment.linear, g) + term(moment.inverse, 1 / g)
-    grows = (moment.linear > 0) | ((moment.linear == 0) & (moment.power > 0))
+    outward = xp.where(readings.logged | (readings.raw > 0), moment.linear, -moment.linear)
+    grows = (outward > 0) | ((moment.linear == 0) & (moment.power > 0))
     if moment.other is not None:
         other = moment.other(g, moment.argument)
         bounded_below = bounded_below | (other == xp.inf)

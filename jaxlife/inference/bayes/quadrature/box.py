@@ -66,20 +66,21 @@ class _BoxQuadrature(Posterior):
 
     @jax.jit
     def _real_mean(self, target: Target) -> Estimate:
-        def mean(box: _Box) -> tuple[Array, Array]:
+        def mean(box: _Box) -> tuple[Array, Array, Status]:
             params, mass = self._support_of(target, box)
-            terms = mass * target(params)
-            return terms.sum(), jnp.abs(terms).sum()
+            found = target.checked(params)
+            terms = mass * target.read(found.value)[0]
+            return terms.sum(), jnp.abs(terms).sum(), found.status(mass, self._tolerance)
 
         return self._compared(*map(mean, self._boxes))
 
     @jax.jit
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:
-        def log_moment(box: _Box) -> tuple[Array, Any]:
+        def log_moment(box: _Box) -> tuple[Array, Any, Status]:
             params, mass = self._support_of(target, box)
-            log_h = Tilt(target, moment)(params)
-            tilted, value = normalised(log(mass) + log_h)
-            return moment.faint(mass, log_h, value, tilted)[:2]
+            found = Tilt(target, moment).checked(params)
+            tilted, value = normalised(log(mass) + found.value)
+            return *moment.faint(mass, found.value, value, tilted)[:2], found.status(tilted, self._tolerance)
 
         return self._compared(*map(log_moment, self._boxes))
 
@@ -97,8 +98,8 @@ class _BoxQuadrature(Posterior):
         own = lambda rows: target(dict(zip(self._names, rows, strict=True)))
         return dict.fromkeys(self._names, own(box.nodes)), own(box.marginals)
 
-    def _compared(self, fine: tuple[Array, Any], coarse: tuple[Array, Any]) -> Estimate:
+    def _compared(self, fine: tuple[Array, Any, Status], coarse: tuple[Array, Any, Status]) -> Estimate:
         # A posterior narrower than the nodes' spacing could put both rules on the same wrong value.
         unresolved = self._boxes[0].marginals.max() > 0.45
         missed = ~(jnp.abs(fine[0] - coarse[0]) <= _GAIN * self._tolerance * fine[1]) | unresolved
-        return Estimate.of(fine[0], Status.when(missed, "inaccurate"))
+        return Estimate.of(fine[0], fine[2] | Status.when(missed, "inaccurate"))

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxlife.core.model import BaseModel, bind
 from jaxlife.inference.bayes.density import LogPosterior
+from jaxlife.numerics.arrays import tracing, xp
 from jaxlife.numerics.compiler.effort import SOME
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.derivatives import derivatives
@@ -24,6 +26,9 @@ _WORK, _AT_ONCE = 4e8, 2e7
 # On a logarithmic axis, a density wider than this is a plateau, whose cliffs need the nodes closer.
 _WIDEST = 2.0
 _LINE_STEPS = 60
+# The bulk of a grid: its reach in standard deviations, and the least log mass of a node in it.
+_BULK, _SLIGHT = 30.0, -28.0
+_FEWEST_THINNED = 80
 
 
 class Grid(NamedTuple):
@@ -33,6 +38,26 @@ class Grid(NamedTuple):
     mass: Array
     log_mass: Array
     log_total: Array
+
+    def where_above(self, least: float) -> dict[str, Any]:
+        """The parameters; on the host NaN where the log mass is below `least`, to spare an integral there."""
+        if tracing():
+            return self.params
+        return {name: np.where(self.log_mass > least, value, np.nan) for name, value in self.params.items()}
+
+    def thinned(self, rule: Rule, fine: bool) -> tuple["Grid", Rule]:
+        """The bulk alone, and of a `fine` grid every second node. Its rule serves only to judge errors."""
+        grid = self
+        if fine and rule.nodes > _FEWEST_THINNED:
+            # A rule of two passes has been cut down to the bulk already.
+            z = rule.core * np.sinh(np.linspace(*rule.span, rule.nodes) / rule.core)
+            cut = int((z < -_BULK).sum()) if rule.passes == 1 else 0
+            kept = slice(cut, rule.nodes - cut, 2)
+            some = lambda array: array[tuple(kept if size > 1 else slice(None) for size in np.shape(array))]
+            grid = jax.tree.map(lambda array: some(xp.asarray(array)), self)
+            rule = rule._replace(nodes=len(grid.mass))
+        mass, log_share = normalised(log_mass := xp.where(grid.log_mass > _SLIGHT, grid.log_mass, -np.inf))
+        return Grid(grid.params, mass, log_mass - log_share, grid.log_total), rule
 
 
 def on_axes(model: BaseModel, sample: Any) -> LogPosterior:

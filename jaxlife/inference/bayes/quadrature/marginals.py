@@ -51,8 +51,9 @@ class Marginal(Record):
     tolerance: Any
 
     @staticmethod
-    def of(target: Target, grid: Grid, tolerance: Any) -> "Marginal":
-        y = xp.broadcast_to(target.unbounded(grid.params), grid.mass.shape)
+    def of(target: Target, raw: Array, grid: Grid, tolerance: Any) -> "Marginal":
+        """`raw` is what the target's rule gives at the nodes."""
+        y = xp.broadcast_to(target.straightened(raw), grid.mass.shape)
         return Marginal(target.range, y, grid.mass, _distribution(y, grid.mass), tolerance)
 
     @program("a marginal posterior", SOME)

@@ -1,5 +1,6 @@
 """Exact Bayes by numerical integration."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,19 @@ from jax import Array
 from jaxlife.core.boundary import public
 from jaxlife.core.coordinates import InCoordinates
 from jaxlife.core.errors import InputError
+from jaxlife.core.expectations import Inexact
 from jaxlife.core.model import BaseModel, checked_data, is_boxed
 from jaxlife.core.moments import Moment
 from jaxlife.core.ranges import Params
 from jaxlife.core.spelling import number
-from jaxlife.core.status import Estimate, Interval, Status
+from jaxlife.core.status import OK, Estimate, Interval, Status
 from jaxlife.inference.bayes.density import LogPosterior, find_mode
 from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.quadrature.box import BOX_NODES, integrate_over_box
 from jaxlife.inference.bayes.quadrature.grid import Grid, build_grid, choose_rule, on_axes
 from jaxlife.inference.bayes.quadrature.marginals import Marginal
+from jaxlife.inference.bayes.quadrature.predictive import Predictive
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.compiler.programs import hosted
@@ -28,8 +31,11 @@ from jaxlife.numerics.grids import Rule, normalised
 from jaxlife.numerics.newton import newton
 from jaxlife.numerics.records import static
 from jaxlife.targets import Target, Tilt
+from jaxlife.targets.predictions import Prediction
 
 MAX_PARAMETERS = 4
+# The log masses below which a node counts for nothing in a quantile, and in any sum.
+_WEIGHTLESS, _UNDERFLOW = -50.0, -740.0
 
 
 @public
@@ -125,29 +131,40 @@ class Quadrature(Posterior):
         # A grid that stays near the mode meets nothing that needs the log scale.
         return super()._mean(target) if self._follows else self._real_mean(target)
 
-    @hosted
     def _real_mean(self, target: Target) -> Estimate:
-        mass = self._grid.mass
-        terms = xp.where(mass > 0, mass * target(self._grid.params), 0.0)
+        return self._sparing(target.is_costly, lambda own: own._plain_mean(target))
+
+    @hosted
+    def _plain_mean(self, target: Target) -> Estimate:
+        mass, found = self._grid.mass, self._at_nodes(target, target)
+        counts = (mass > 0) & (found.error is None or ~xp.isnan(found.value))
+        terms = xp.where(counts, mass * target.read(found.value)[0], 0.0)
         mean = terms.sum()
         size = xp.abs(terms).sum() if target.range.signed else mean
-        return self._within_tolerance(mean, self._rule.error(terms * (1.0 / size) - mass * (mean / size)))
+        error = self._rule.error(terms * (1.0 / size) - mass * (mean / size))
+        return self._within_tolerance(mean, error, found.status(mass, self._tolerance))
 
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:
-        tilt = Tilt(target, moment)
+        return self._sparing(target.is_costly, lambda own: own._tilted(Tilt(target, moment)))
+
+    def _tilted(self, tilt: Tilt) -> Estimate:
         found, missed = self._on_own_grid(tilt)
         return when_needed(missed, lambda: self._on_new_grid(tilt), found) if self._thorough else found
 
     @hosted
     def _on_own_grid(self, tilt: Tilt) -> tuple[Estimate, Array]:
         """ln E h, and whether a grid made for it could do better."""
-        grid, log_h = self._grid, tilt(self._grid.params)
+        grid, found = self._grid, self._at_nodes(tilt, tilt.target)
+        log_h = found.value
         log_terms = grid.log_mass + log_h
         tilted, value = normalised(xp.where(xp.isnan(log_terms), -xp.inf, log_terms))
         undefined = xp.where(xp.isnan(log_h), grid.mass, 0.0).sum()
         value, size, change = tilt.moment.faint(grid.mass, log_h, value, tilted)
         error = self._rule.error(change / xp.maximum(size, 1e-300)) + undefined
-        return self._within_tolerance(value, error), ~(error <= self._tolerance) & (self.status == "ok")
+        # No other grid could mend the integral inside a target, or make it finite.
+        inner = found.status(tilted + grid.mass, 2 * self._tolerance)
+        mendable = (self.status == "ok") & (found.error is None or (inner == "ok") & (value < xp.inf))
+        return self._within_tolerance(value, error, inner), ~(error <= self._tolerance) & mendable
 
     @hosted
     def _on_new_grid(self, tilt: Tilt) -> Estimate:
@@ -160,23 +177,51 @@ class Quadrature(Posterior):
         size = 1.0 if tilt.moment.linear is None else xp.minimum(xp.abs(value), 1.0)
         return self._within_tolerance(value, error / size)
 
-    def _within_tolerance(self, value: Array, error: Array) -> Estimate:
-        return Estimate.of(value, Status.when(~(error <= self._tolerance), "inaccurate"))
+    def _within_tolerance(self, value: Array, error: Array, status: Status = OK) -> Estimate:
+        return Estimate.of(value, status | Status.when(~(error <= self._tolerance), "inaccurate"))
 
     def _quantile(self, target: Target, probability: Any) -> Estimate:
-        return self._marginal(target).quantile(probability)
+        return self._asked(target, lambda marginal: marginal.quantile(probability))
 
     def _shortest(self, target: Target, level: Any) -> Interval:
-        return self._marginal(target).shortest(level)
+        return self._asked(target, lambda marginal: marginal.shortest(level))
 
     def _density(self, target: Target, values: Array) -> Array:
-        return self._marginal(target).density(values)
+        return self._marginal(target)[0].density(values)
 
     def _minimiser(self, target: Target, loss: Any) -> Estimate:
-        return self._marginal(target).minimiser(loss)
+        return self._asked(target, lambda marginal: marginal.minimiser(loss))
 
     def _points(self) -> tuple[Params, Array, Any]:
         return self._grid.params, self._grid.mass, np.inf
 
-    def _marginal(self, target: Target) -> Marginal:
-        return Marginal.of(target, self._grid, self._tolerance)
+    def _asked(self, target: Target, ask: Callable[[Marginal], Any]) -> Any:
+        def answer(own: Quadrature) -> Any:
+            marginal, status = own._marginal(target)
+            found = ask(marginal)
+            return found.replace(status=found.status | status)
+
+        return self._sparing(target.is_random, answer)
+
+    def _marginal(self, target: Target) -> tuple[Marginal, Status]:
+        if isinstance(target, Prediction):
+            return Predictive.over(target, self._grid, self._rule, self._tolerance), OK
+        found = self._at_nodes(target, target, _WEIGHTLESS)
+        status = found.status(self._grid.mass, self._tolerance)
+        return Marginal.of(target, found.value, self._grid, self._tolerance), status
+
+    def _at_nodes(self, function: Target | Tilt, target: Target, least: float = _UNDERFLOW) -> Inexact:
+        return function.checked(self._grid.where_above(least) if target.is_costly else self._grid.params)
+
+    def _sparing(self, costly: bool, ask: Callable[["Quadrature"], Any]) -> Any:
+        """What is costly at each node is first tried on fewer, in a study or on a large grid.
+
+        The probe sees to the tails that this leaves out.
+        """
+        if not costly or (self._thorough and self._grid.mass.ndim < 3):
+            return ask(self)
+        grid, rule = self._grid.thinned(self._rule, self._follows)
+        found = ask(self.replace(_grid=grid, _rule=rule, _thorough=False))
+        return (
+            when_needed(found.status == "inaccurate", lambda: ask(self), found) if self._thorough else found
+        )

@@ -14,7 +14,7 @@ from jaxlife.core.errors import InputError
 from jaxlife.core.model import BaseModel
 from jaxlife.core.moments import Moment
 from jaxlife.core.ranges import Params
-from jaxlife.core.status import Estimate, Interval, Status
+from jaxlife.core.status import OK, Estimate, Interval, Status
 from jaxlife.inference.bayes.edges import has_jump, may_jump
 from jaxlife.inference.bayes.minimiser import minimise_expected_loss
 from jaxlife.inference.bayes.posterior import Posterior, check_loss
@@ -27,7 +27,7 @@ from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import pick, when_needed
 from jaxlife.numerics.elementary import expm1, log, log1p
 from jaxlife.numerics.records import static
-from jaxlife.targets import Target, Tilt, as_target
+from jaxlife.targets import Target, Tilt, given_data
 
 _MAX_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.01, 400
 # The effective draws that an average must rest on, and that must lie beyond a quantile.
@@ -35,6 +35,9 @@ _LEAST_CARRYING, _LEAST_BEYOND = 100, 10
 # An average of terms with a heavier Pareto tail converges too slowly to use.
 _MAX_TAIL_INDEX = 0.7
 _BLOCKS = 32
+_GOLDEN = (5**0.5 - 1) / 2
+# An error in a target that is far below any Monte Carlo error.
+_SLIGHT = 1e-4
 
 
 class SampledPosterior(Posterior):
@@ -64,13 +67,13 @@ class SampledPosterior(Posterior):
 
         The error is the jackknife's over 32 blocks of consecutive draws, which serves any loss.
         """
-        target, loss = as_target(target, self.model), as_loss(loss)
+        target, loss = given_data(target, self.model, self.sample), as_loss(loss)
         check_loss(loss, target, self._method, self._has_distribution)
         anchors = {name: fit.replace(sample=None) for name, fit in self._anchors_for(loss).items()}
         return self._bare.replace(_anchors=anchors)._jackknife(target, loss)
 
     def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:
-        return Posterior.interval(self._bare, target, kind, level)
+        return Posterior.interval(self._bare, given_data(target, self.model, self.sample), kind, level)
 
     interval.__doc__ = Posterior.interval.__doc__
 
@@ -105,7 +108,12 @@ class SampledPosterior(Posterior):
         gaps = found.value[1:] - whole.value
         unit = jnp.where(whole.value == 0, 1.0, jnp.abs(whole.value))
         se = unit * jnp.sqrt((self._blocks - 1) * (gaps / unit).var())
-        return Estimate.of(whole.value, whole.status | Status.when(~jnp.isfinite(se), "inaccurate"), se)
+        status = whole.status | self._status_of(target) | Status.when(~jnp.isfinite(se), "inaccurate")
+        return Estimate.of(whole.value, status, se)
+
+    def _interval(self, target: Target, kind: str, level: Any) -> Interval:
+        found = super()._interval(target, kind, level)
+        return Interval.of(found.lower, found.upper, found.status | self._status_of(target))
 
     @property
     def _size(self) -> int:
@@ -124,10 +132,22 @@ class SampledPosterior(Posterior):
         """How many independent draws these are worth."""
         return jnp.minimum(jnp.array(list(self.effective_size.values())).min(), self._size)
 
-    def _at_draws(self, function: Callable[..., Array]) -> Array:
+    @property
+    def _params(self) -> Params:
         fixed = {name: as_float(value) for name, value in self.model.fixed.items()}
-        params = {**fixed, **{name: values.ravel() for name, values in self.draws.items()}}
-        return jnp.broadcast_to(function(params), (self._size,))
+        return {**fixed, **{name: values.ravel() for name, values in self.draws.items()}}
+
+    def _drawn(self, target: Target) -> Target:
+        """A random target gets one value with each draw, at probabilities that fill 0 to 1 evenly."""
+        return target.drawn((0.5 + np.arange(self._size) * _GOLDEN) % 1) if target.is_random else target
+
+    def _at_draws(self, function: Callable[..., Array]) -> Array:
+        function = self._drawn(function) if isinstance(function, Target) else function
+        return jnp.broadcast_to(function(self._params), (self._size,))
+
+    def _status_of(self, target: Target) -> Status:
+        """Whether an integral in the target is accurate at the draws."""
+        return target.checked(self._params).status(1 / self._size, _SLIGHT) if target.is_integral else OK
 
     def _points(self) -> tuple[Params, Array, Any]:
         worth = xp.minimum(xp.array(list(self.effective_size.values())).min(), self._size)
@@ -151,7 +171,7 @@ class SampledPosterior(Posterior):
         return Status.when((carrying < _LEAST_CARRYING) | heavy, "inaccurate")
 
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:
-        log_terms = self._at_draws(Tilt(target, moment))
+        log_terms = self._at_draws(Tilt(self._drawn(target), moment))
         top = jnp.where(self._kept, log_terms, -jnp.inf).max()
         # In this form a slight tilt, as of linex(1e-9), keeps its digits.
         value = jnp.where(top == -jnp.inf, top, top + log1p(self._average(expm1(log_terms - top))))

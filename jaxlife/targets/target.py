@@ -1,10 +1,9 @@
-"""What to estimate: a parameter, named by a string, or a function of the parameters."""
+"""What a target is, and the targets that are a parameter or a point on one of the lifetime's curves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +11,13 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
+from jaxlife.core.expectations import Inexact
 from jaxlife.core.lifetime import Time, log_mean_of
 from jaxlife.core.model import BaseModel, Source
 from jaxlife.core.moments import Moment
 from jaxlife.core.pointwise import of_parameters
 from jaxlife.core.ranges import POSITIVE, UNIT, Params, Range
-from jaxlife.core.spelling import number, parse, spell, whole
+from jaxlife.core.spelling import number, spell, whole
 from jaxlife.core.status import OK, Estimate, Interval
 from jaxlife.core.strength import StressStrength
 from jaxlife.numerics.arrays import as_float, is_traced, on_host, tracing, xp
@@ -25,13 +25,10 @@ from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import select
 from jaxlife.numerics.elementary import log, log1mexp, log1p, log_minus_log
 from jaxlife.numerics.records import Record, static
-
-__all__ = ["cumulative_hazard", "custom", "hazard", "mean", "quantile", "reliability", "stress_strength"]
+from jaxlife.targets.integral import Integral
 
 T = TypeVar("T", Estimate, Interval)
 
-# The nearest spelling to "median" is "mean", which would be bad advice.
-_QUANTILES = {"median": 0.5, **{f"b{percent}": percent / 100 for percent in (1, 5, 10, 50)}}
 # Times that stand for 0, being far below any in the data; and parameters at which the hazard is read there.
 _FIRST_TIMES, _TRIALS = np.array([1e-200, 1e-240, 1e-280]), np.array([-7.0, -2.0, 0.3, 2.0])
 
@@ -41,6 +38,11 @@ class Target(Record):
 
     `rule(source, params, argument)` gives ln g if `logged`, else g; it broadcasts over parameters.
     """
+
+    # Whether it is a time yet to be seen, of which the parameters fix only the law.
+    is_random: ClassVar[bool] = False
+    # Whether the data that it was `given` leave such a target.
+    possible = True
 
     name: str = static()
     rule: Callable[[Any, Params, Any], Array] = static()
@@ -80,20 +82,54 @@ class Target(Record):
 
     def raw(self, params: Params) -> Array:
         """What the rule gives. A parameter needs no program."""
-        if tracing() or self.is_parameter:
+        if tracing() or self.is_parameter or self.is_integral:
             return self.rule(self.source, params, self.argument)
         return _compiled_rule(self, dict(params))
 
+    def checked(self, params: Params) -> Inexact:
+        """`raw`, with the error of any integral in it."""
+        if isinstance(self.rule, Integral):
+            return self.rule.checked(self.source, params, self.argument)
+        return Inexact(self.raw(params))
+
+    def hurried(self) -> "Target":
+        """The same by a short rule of integration. A study looks again where that falls short."""
+        return (
+            self.replace(rule=replace(self.rule, hurried=True)) if isinstance(self.rule, Integral) else self
+        )
+
+    def given(self, data: Any) -> "Target":
+        """The target once the data are known."""
+        return self
+
+    def settled(self, found: T) -> T:
+        """An estimate or an interval, made `invalid` if the data that were `given` leave no such target."""
+        return found
+
+    def expected(self, moment: Moment) -> "Target":
+        """For a random target: E h(g), as a function of the parameters."""
+        raise NotImplementedError
+
+    def drawn(self, chance: Any) -> "Target":
+        """For a random target: its quantile at the probability `chance`, as a function of the parameters."""
+        return self
+
     def with_log(self, params: Params) -> tuple[Array, Array]:
         """g and ln|g|."""
-        value = self.raw(params)
+        return self.read(self.raw(params))
+
+    def read(self, value: Array) -> tuple[Array, Array]:
+        """g and ln|g|, from what the rule gave."""
         if self.logged:
             return xp.exp(value), value
         return value, log(xp.abs(value) if self.range.signed else value)
 
     def unbounded(self, params: Params) -> Array:
         """g on the scale that has no ends: itself, its logarithm or its logit."""
-        value = self.raw(params)
+        return self.straightened(self.raw(params))
+
+    def straightened(self, value: Array) -> Array:
+        """`unbounded`, from what the rule gave."""
         if not self.logged:
             return self.range.straightened(value)
         return value - log1mexp(value) if self.range == UNIT else value
@@ -121,6 +157,20 @@ class Target(Record):
         return isinstance(self.rule, _Parameter)
 
     @property
+    def awaits_data(self) -> bool:
+        """Whether it means nothing until the data are `given`."""
+        return False
+
+    @property
+    def is_integral(self) -> bool:
+        return isinstance(self.rule, Integral)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a moment of it takes an integral at each value of the parameters."""
+        return self.is_integral or self.is_random
+
+    @property
     def needs_failures(self) -> bool:
         """Whether it may be infinite because a share of the units never fails."""
         of_lifetime = self.source is not None and not isinstance(self.rule, _OfParameters | StressStrength)
@@ -131,7 +181,7 @@ class Target(Record):
             return self.rule.names[int(self.argument)] if isinstance(self.argument, int) else self.name
         if isinstance(self.rule, StressStrength):
             return str(self.rule)
-        return spell(self.name, *([] if self.argument is None else [self.argument]))
+        return spell(self.name, *jax.tree.leaves(self.argument))
 
 
 @program("a target")
@@ -142,20 +192,26 @@ def _compiled_rule(target: Target, params: Params) -> Array:
 def unless_constant(target: Target, find: Callable[[], T], kind: type[T]) -> T:
     """The estimate or interval that `find` gives. A constant is known without error, whatever the data."""
     if target.constant is None:
-        return find()
+        return target.settled(find())
     constant, value = target.constant[0], as_float(target.constant[1])
     known: Any = Estimate(value, OK, xp.zeros(())) if kind is Estimate else Interval(value, value, OK)
     return select(constant, known, find()) if tracing() or not constant else known
 
 
 class Tilt(Record):
-    """ln h(g) as a function of the parameters."""
+    """ln h(g) as a function of the parameters; for a random target, ln E h(g) at those parameters."""
 
     target: Target
     moment: Moment
 
     def __call__(self, params: Params) -> Array:
-        return self.moment.log_value(*self.target.with_log(params))
+        return self.checked(params).value
+
+    def checked(self, params: Params) -> Inexact:
+        if self.target.is_random:
+            return self.target.expected(self.moment).checked(params)
+        value, error = self.target.checked(params)
+        return Inexact(self.moment.log_value(*self.target.read(value)), error)
 
     @classmethod
     def shared(cls, target: Target, moment: Moment) -> "Tilt":
@@ -176,7 +232,7 @@ class _Parameter:
         return value
 
 
-def _parameter(model: BaseModel, name: str) -> Target:
+def parameter(model: BaseModel, name: str) -> Target:
     if name in model.fixed:
         raise InputError(f"the target {name} is fixed; drop it from the targets, or leave it free")
     ranges = model.source.ranges
@@ -211,8 +267,10 @@ def _log_no_hazard(source: Source, params: Params, _: Any) -> Array:
     return jnp.full(jnp.broadcast_shapes(*map(jnp.shape, params.values())), -jnp.inf)
 
 
-def _from_time_zero(target: Target, model: BaseModel) -> Target:
+def from_time_zero(target: Target, model: BaseModel) -> Target:
     """hazard(0), as the limit from above: refused unless that is always positive and finite, or always 0."""
+    if target.rule is not _log_hazard or is_traced(target.argument) or float(target.argument) != 0:
+        return target
     if not is_traced(model.fixed) and len(model.free) <= 8:
         trials = np.array(list(product(_TRIALS, repeat=len(model.free)))).T[..., None]
         with jax.core.eval_context(), np.errstate(all="ignore"):
@@ -241,6 +299,20 @@ def hazard(t: float) -> Target:
     return Target("hazard", _log_hazard, POSITIVE, True, number("hazard", "t", t, "zero or more"))
 
 
+def _log_reversed_hazard(source: Source, params: Params, time: Any) -> Array:
+    return source.lifetime("reversed_hazard").log_reversed_hazard(Time.of(time), params)
+
+
+def reversed_hazard(t: float) -> Target:
+    """f(t) / F(t), for a time t above 0. Before the first possible failure there is no estimate.
+
+    >>> jl.targets.reversed_hazard(50)
+    reversed_hazard(50)
+    """
+    t = number("reversed_hazard", "t", t, "positive")
+    return Target("reversed_hazard", _log_reversed_hazard, POSITIVE, True, t, False, may_be_infinite=True)
+
+
 def _log_cumulative_hazard(source: Source, params: Params, time: Any) -> Array:
     form, at = source.lifetime("cumulative_hazard"), Time.of(jnp.where(time == 0, 1.0, time))
     return jnp.where(time == 0, -jnp.inf, log_minus_log(form.log_sf(at, params), form.log_cdf(at, params)))
@@ -260,6 +332,7 @@ _AT_TIME_ZERO: dict[Any, float] = {_log_reliability: 1.0, _log_cumulative_hazard
 
 
 def _quantile(source: Source, params: Params, p: Any) -> Array:
+    p = 0.5 if p is None else p
     return source.lifetime("quantile").quantile(log(p), log1p(-as_float(p)), params)
 
 
@@ -274,6 +347,15 @@ def quantile(p: float) -> Target:
     quantile(0.1)
     """
     return Target("quantile", _quantile, POSITIVE, False, number("quantile", "p", p, "between 0 and 1"))
+
+
+def median() -> Target:
+    """The time by which half of the units have failed.
+
+    >>> jl.targets.median()
+    median
+    """
+    return Target("median", _quantile, POSITIVE, False)
 
 
 def _log_mean(source: Source, params: Params, _: None) -> Array:
@@ -328,34 +410,3 @@ def custom(name: str, function: Callable[[Params], Any], range: Any = "real") ->
     return Target(
         name, rule, Range.of(f"the target {name}", range), False, continuous=False, may_be_infinite=True
     )
-
-
-BUILT_IN: dict[str, Callable[..., Target]] = {name: globals()[name] for name in __all__ if name != "custom"}
-
-
-def as_target(target: Any, model: BaseModel) -> Target:
-    """A target bound to `model`, from a parameter's name, a spelling or a function of the parameters."""
-    if isinstance(target, Target):
-        target = target.bound(model.source)
-        at_zero = (
-            target.rule is _log_hazard and not is_traced(target.argument) and float(target.argument) == 0
-        )
-        return _from_time_zero(target, model) if at_zero else target
-    if isinstance(target, str):
-        if target.strip() in model.source.parameters:
-            return _parameter(model, target.strip())
-        if share := _QUANTILES.get(target.strip().lower()):
-            raise InputError(f'unknown target "{target}"; write quantile({share})')
-        makers: Any = {**{name: partial(_parameter, model, name) for name in model.free}, **BUILT_IN}
-        return as_target(parse(target, "target", makers), model)
-    if any(target is maker for maker in BUILT_IN.values()):
-        return as_target(parse(target.__name__, "target", BUILT_IN), model)
-    if callable(target):
-        return as_target(custom(getattr(target, "__name__", "custom"), target), model)
-    raise InputError(
-        f'{target!r:.80} is not a target; give one of jl.targets, or text such as "quantile(0.1)"'
-    )
-
-
-def __dir__() -> list[str]:
-    return __all__

@@ -73,8 +73,12 @@ def test_credible_regions_hold_their_probability():
     inside = np.asarray(ellipse.contains({"mu": MU, "sigma": SIGMA}))
     assert_allclose([mass[inside].sum(), ellipse.area], [0.9, inside.sum() * CELL], 5e-4)
     assert densest.status == "ok" and ellipse.status == "ok" and densest.area < ellipse.area
-    sampled = jl.gibbs(MODEL, SAMPLE, jax.random.key(1))
-    assert_allclose(jl.region(sampled, "hpd", level=0.9).area, densest.area, 0.05)
+
+
+def test_a_region_from_draws_is_close_to_the_exact_one():
+    model, sample = jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings")
+    posteriors = jl.gibbs(model, sample, jax.random.key(0)), jl.quadrature(model, sample)
+    assert_allclose(*(jl.region(posterior, "ellipse", level=0.8).area for posterior in posteriors), 0.05)
 
 
 def test_a_region_with_no_end_or_no_estimate_says_so():

@@ -28,6 +28,10 @@ _NO_INTEGRAL = (
     "at the estimate, an integral over the lifetime that this needs is infinite or undefined; ask for the "
     "median or a quantile"
 )
+_NO_OUTLINE = (
+    "the region's outline is unsure: it has no end, several pieces or a sharp bend, passes the end of a "
+    "range, or rests on too few draws; try another kind of region or a lower level"
+)
 _NO_PREDICTIVE_MOMENT = (
     "The expectation that the loss needs of this failure time is infinite even at fixed parameters, for some "
     "that the posterior gives weight."
@@ -36,6 +40,10 @@ _NO_PREDICTIVE_MOMENT = (
 
 def advice(cell: Cell, status: str, result: Any, plan: Plan, key: Array, scheme: Any = None) -> str | None:
     """The warning for one cell, given its method's fit or posterior. An `ok` result may have one too."""
+    if cell.joint and status != "ok" and result.status == "ok" and (cell.bayes or result._irregular == "ok"):
+        return _NO_OUTLINE
+    if cell.joint and not cell.bayes:
+        return fit_warning(result)
     if not cell.bayes:
         if status == "invalid" and _never_reached(plan.targets[cell.at[0]], result):
             return "a share of the units never fails, so this is infinite; ask for an early quantile"

@@ -40,6 +40,8 @@ class Analysis(NamedTuple):
     frame: Frame
     mle: Fit
     results: dict[str, Any]
+    # Each joint region, with its row.
+    regions: Sequence[tuple[dict[str, Any], Any]] = ()
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -132,7 +134,7 @@ def analyse(
             on_host(plan), model, sample, random_key(seed) if plan.random else None, scheme
         )
 
-    def row(cell: Cell, code: int, **numbers: float) -> dict[str, Any]:
+    def row(cell: Cell, code: int, **numbers: Any) -> dict[str, Any]:
         result, verdict = results[cell.at[1]], verdicts.get(cell)
         warning = advice(cell, NAMES[code], result, plan, context.key, scheme)
         if verdict is not None and int(verdict.status.code):
@@ -146,6 +148,13 @@ def analyse(
         labels = {name: getattr(cell, name) for name in _COLUMNS[:4]}
         return {**labels, **numbers, "status": NAMES[code], "warning": warning, **_diagnostics(result)}
 
+    def extent(place: int) -> dict[str, Any]:
+        if (region := regions.get(place)) is None:
+            return {"lower": float(spans.lower[place]), "upper": float(spans.upper[place])}
+        boundary = np.asarray(region.boundary).tolist() if region.status.has_value else None
+        return {"area": float(region.area), "boundary": boundary}
+
+    regions = outcome.regions or {}
     found, spans = outcome.estimates, outcome.intervals
     rows = [
         row(cell, int(found.status.code[i]), value=float(found.value[i]), se=float(found.se[i]))
@@ -153,14 +162,16 @@ def analyse(
     ]
     _add_distances(plan, rows)
     rows += [
-        row(cell, int(spans.status.code[i]), lower=float(spans.lower[i]), upper=float(spans.upper[i]))
-        | {"level": float(plan.level)}
+        row(cell, int(spans.status.code[i]), **extent(i)) | {"level": float(plan.level)}
         for i, cell in enumerate(plan.intervals)
     ]
     attrs = _description(sample, model, context.mle, any(method.bayes for method in plan.methods))
     attrs |= {} if scheme is None else {"scheme": scheme.label}
     by_label = {cell.method: results[cell.at[1]] for cell in plan.estimates}
-    return Analysis(Frame(_types(rows), rows, attrs), context.mle, by_label)
+    drawn = [
+        (row, regions[place]) for place, row in enumerate(rows[len(plan.estimates) :]) if place in regions
+    ]
+    return Analysis(Frame(_types(rows), rows, attrs), context.mle, by_label, drawn)
 
 
 def _run(
@@ -187,9 +198,9 @@ def _fault_of_covariates(mle: Fit) -> str | None:
 
 def _types(rows: list[dict[str, Any]]) -> dict[str, Any]:
     sampled = ["r_hat", "effective_size"] * any("r_hat" in row for row in rows)
-    return {
-        name: object if name in (*_COLUMNS[:4], "status", "warning") else float for name in _COLUMNS + sampled
-    }
+    joint = ["area", "boundary"] * any("area" in row for row in rows)
+    texts = (*_COLUMNS[:4], "status", "warning", "boundary")
+    return {name: object if name in texts else float for name in _COLUMNS + sampled + joint}
 
 
 def _add_distances(plan: Plan, rows: list[dict[str, Any]]) -> None:

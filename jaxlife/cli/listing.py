@@ -40,12 +40,12 @@ def list_parts(
 
 
 def _tables(kind: str) -> list[report.Table]:
-    from jaxlife.inference.bayes.posterior import CREDIBLE_INTERVALS
+    from jaxlife.inference.plan import INTERVALS
 
     module, note = _KINDS[kind]
     parts = importlib.import_module(f"jaxlife.{module}").BUILT_IN
     if kind == "intervals":
-        parts = parts | CREDIBLE_INTERVALS
+        parts = INTERVALS
     if kind == "families":
         from jaxlife.families import NAMED
         from jaxlife.models.expressions import MAKERS

@@ -45,7 +45,8 @@ StudyFormat = Annotated[
 Measures = Annotated[
     list[str] | None,
     Option(
-        metavar="NAME", help="A measure to show; repeat for more. By default bias, mse, coverage and length."
+        metavar="NAME",
+        help="A measure to show; repeat for more. By default bias, mse, coverage, length, area.",
     ),
 ]
 Decimals = Annotated[

@@ -22,6 +22,8 @@ from jaxlife.inference.classical.fit import Fit
 from jaxlife.inference.classical.search import maximise
 from jaxlife.inference.methods import BUILT_IN as METHODS
 from jaxlife.inference.methods import Context, Method, as_method
+from jaxlife.inference.regions.kinds import Joint, joint
+from jaxlife.inference.regions.outline import Region
 from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float, is_traced, xp
 from jaxlife.numerics.control import map_alike, stack
@@ -32,11 +34,15 @@ from jaxlife.targets import Target, any_target, given_data
 INTERVALS: dict[str, Callable[..., Any]] = {
     **confidence.BUILT_IN,
     **CREDIBLE_INTERVALS,
+    "region": joint,
 }
 
 
 class Cell(NamedTuple):
-    """The labels of one estimate or interval, and the places of its target, method and loss or interval."""
+    """The labels of one estimate or interval, and the places of its target, method and loss or interval.
+
+    A `joint` cell is a region. It stands among the intervals, as one from 0 to its area.
+    """
 
     target: str
     method: str
@@ -45,6 +51,7 @@ class Cell(NamedTuple):
     bayes: bool
     exact: bool
     at: tuple[int, int, int]
+    joint: bool = False
 
 
 class Outcome(NamedTuple):
@@ -53,6 +60,8 @@ class Outcome(NamedTuple):
     estimates: Estimate
     intervals: Interval
     anchors: dict[str, Array] | None
+    # By their places among the intervals.
+    regions: dict[int, Region] | None = None
 
 
 class Plan(Record):
@@ -89,6 +98,8 @@ class Plan(Record):
         named_kinds = _labelled(
             "interval", intervals, [], lambda item: parse(str(item), "interval", INTERVALS)
         )
+        joints = {label: one.bound(model) for label, one in named_kinds.items() if isinstance(one, Joint)}
+        named_kinds |= joints
         estimates, cells = [], []
         for t, (target_label, target) in enumerate(named_targets.items()):
             for m, (label, method) in enumerate(named_methods.items()):
@@ -99,8 +110,15 @@ class Plan(Record):
                     estimates.append(cell._replace(loss=loss_label, at=(t, m, k)))
                 for k, (kind_label, kind) in enumerate(named_kinds.items()):
                     # A confidence interval would cover the median of a prediction, and not the failure.
-                    if method.gives(kind) and (method.bayes or not target.is_random):
+                    if (
+                        kind_label not in joints
+                        and method.gives(kind)
+                        and (method.bayes or not target.is_random)
+                    ):
                         cells.append(cell._replace(interval=kind_label, at=(t, m, k)))
+        for label, one in joints.items():
+            places = len(named_targets), list(named_kinds).index(label)
+            cells += _region_cells(label, one, named_methods, *places)
         for label, kind in named_kinds.items():
             if not any(cell.interval == label for cell in cells):
                 if kind not in CREDIBLE_INTERVALS and all(one.is_random for one in named_targets.values()):
@@ -112,7 +130,8 @@ class Plan(Record):
                 raise InputError(f"no chosen method gives the interval {label}; add the method {able}")
         level = number("interval", "level", level, "between 0 and 1")
         return cls(
-            tuple(named_targets.values()),
+            # Every cell has a target, so the regions share a last one that nothing estimates.
+            (*named_targets.values(), *[any_target(model.free[0], model)] * bool(joints)),
             tuple(named_losses.values()),
             level,
             methods=tuple(named_methods.values()),
@@ -195,6 +214,7 @@ class Plan(Record):
             return self.given(context.sample).read(context, results, scheme)
         estimates: dict[Cell, Estimate] = {}
         intervals: dict[Cell, Interval] = {}
+        regions: dict[int, Region] = {}
         fits = dict(zip(self.methods, results, strict=True))
         anchors = {name: fits.get(one) or one(context) for name, one in self._anchors.items()}
         for m, (method, result) in enumerate(zip(self.methods, results, strict=True)):
@@ -203,7 +223,11 @@ class Plan(Record):
             asks = [self._ask(cell) if method.bayes else self._ask(cell)[:1] for cell in cells]
             estimates.update(zip(cells, map_alike(partial(type(result).estimate, result), asks), strict=True))
             for k, kind in enumerate(self.kinds):
-                if cells := [cell for cell in self.intervals if cell.at[1:] == (m, k)]:
+                cells = [cell for cell in self.intervals if cell.at[1:] == (m, k)]
+                if cells and cells[0].joint:
+                    region = regions[self.intervals.index(cells[0])] = kind(result, self.level)
+                    intervals[cells[0]] = Interval.of(xp.zeros(()), region.area, region.status)
+                elif cells:
                     targets = [self.targets[cell.at[0]] for cell in cells]
                     found = self._intervals(kind, targets, result, context.key, scheme)
                     intervals.update(zip(cells, found, strict=True))
@@ -216,6 +240,7 @@ class Plan(Record):
             stack([estimates[cell] for cell in self.estimates]),
             stack([intervals[cell] for cell in self.intervals]) if intervals else none,
             leanings,
+            regions,
         )
 
     def needs_second_look(self, outcome: Outcome) -> Array:
@@ -333,6 +358,18 @@ class Plan(Record):
             return map_alike(partial(one, result), [(target,) for target in targets])
         key = jax.random.fold_in(key, 1) if is_traced(key) else key
         return confidence.confidence_intervals(kind, result, targets, self.level, key=key, scheme=scheme)
+
+
+def _region_cells(label: str, kind: Joint, methods: dict[str, Method], t: int, k: int) -> list[Cell]:
+    cells = [
+        Cell(", ".join(kind.parameters), name, None, label, method.bayes, method.exact, (t, m, k), True)
+        for m, (name, method) in enumerate(methods.items())
+        if method.has_intervals and method.has_errors and method.comparable and method.bayes == kind.bayes
+    ]
+    if not cells:
+        able = "quadrature, gibbs or nuts" if kind.bayes else "mle"
+        raise InputError(f"no chosen method gives {label}; add the method {able}")
+    return cells
 
 
 def _labelled(kind: str, items: Any, default: Iterable[str], read: Callable[[Any], Any]) -> dict[str, Any]:

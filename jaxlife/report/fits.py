@@ -119,7 +119,12 @@ def fit_tables(result: Any) -> list[Table]:
         )
     for level in dict.fromkeys(row["level"] for row in intervals):
         chosen = [row for row in intervals if row["level"] == level]
-        entries = {"lower": _end("lower"), "upper": _end("upper"), "status": _status}
+        entries = {
+            "lower": _end("lower"),
+            "upper": _end("upper"),
+            "area": lambda row: _number(row.get("area")),
+            "status": _status,
+        }
         title, labels = f"{100 * level:.10g}% intervals", ["target", "method", "interval"]
         tables.append(_table(title, chosen, labels, entries, facts={} if tables else facts))
     return tables

@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxlife.report import csv
 
-_INTERVAL_ONLY = ("interval", "level", "lower", "upper")
+_INTERVAL_ONLY = ("interval", "level", "lower", "upper", "area", "boundary")
 _ESTIMATE_ONLY = ("loss", "value", "se", "distance")
 
 

@@ -1,5 +1,6 @@
 """A study's summary in the shape that journals print: conditions down, estimators across."""
 
+import re
 from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -23,6 +24,7 @@ MEASURES = {
     "risk": "risk",
     "coverage": "coverage",
     "length": "length",
+    "area": "area",
 }
 WARNINGS = {
     "improper": "The posterior is improper in some or all of the replications probed.",
@@ -32,8 +34,9 @@ WARNINGS = {
 _ROUNDED = "Each figure is rounded at the first digit of its Monte Carlo error."
 _SUMMED = "Under a grouped scheme the figures are exact: they are summed over every possible sample."
 _NOT_ALL_SAMPLES = "Some possible samples give no value, and the figures are conditional on the others."
-_DEFAULT = ("bias", "mse", "coverage", "length")
+_DEFAULT = ("bias", "mse", "coverage", "length", "area")
 _FROM_SQUARES = ("mse", "rmse", "relative_rmse", "risk")
+_CREDIBLE = re.compile(r"equal_tailed|hpd|region\b.*[(=]\W*(hpd|ellipse)\b")
 _MOST_COUNTS = 5
 
 
@@ -69,7 +72,7 @@ def figures(summary: Any) -> list[dict[str, Any]]:
     names = [*truth_columns(summary), "scheme", "prior", "target", "method", "loss", "interval", "measure"]
     distinct: dict[tuple[Any, ...], dict[str, Any]] = {}
     for row in rows:
-        if row["loss"] is None and row["interval"] not in ("equal_tailed", "hpd"):
+        if row["loss"] is None and not _CREDIBLE.match(row["interval"] or ""):
             row["prior"] = None
         distinct.setdefault(tuple(row[name] for name in names), row | {"exact": row["scheme"] in summed})
     return list(distinct.values())

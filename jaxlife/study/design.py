@@ -76,11 +76,10 @@ class Condition:
         return [plan.targets[cell.at[0]].is_random for cell in plan.cells]
 
     def truths(self, futures: Any) -> list[Any]:
-        """What each cell aims at: its true value, or its row of the `futures` that were drawn."""
+        """What each cell aims at: its true value, its row of the `futures`, or None for a region."""
         rows = iter(() if futures is None else futures)
-        return [
-            next(rows) if drawn else one for one, drawn in zip(self.true_values, self.predicted, strict=True)
-        ]
+        cells = zip(self.inputs.plan.cells, self.true_values, self.predicted, strict=True)
+        return [None if cell.joint else next(rows) if drawn else one for cell, one, drawn in cells]
 
 
 @dataclass(frozen=True, eq=False)

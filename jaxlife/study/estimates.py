@@ -31,7 +31,7 @@ def estimates_table(
 ) -> pd.DataFrame:
     """A row for each replication and cell of a block.
 
-    `values` has the estimates, lower ends and upper ends.
+    `values` has the estimates, lower ends and upper ends. A region's row has its area as the value.
     """
     cells, count = codes.shape
     intervals = len(values) - cells
@@ -39,6 +39,8 @@ def estimates_table(
     numbers = np.full((3, cells, count), np.nan)
     numbers[0, :estimates] = values[:estimates]
     numbers[1:, estimates:] = values[estimates:].reshape(2, intervals, count)
+    joint = [cell.joint for cell in design.cells]
+    numbers[0, joint], numbers[1:, joint] = numbers[2, joint], np.nan
     labels = [
         (*condition.labels, c.target, c.method, c.loss, c.interval, 0, 0, 0, 0, None) for c in design.cells
     ]

@@ -81,6 +81,7 @@ class Results(NamedTuple):
 
     `codes` holds the statuses of the estimates and then of the intervals; `losses` is for the Bayes
     estimates. `futures` has the failure time that was drawn for each cell of a prediction, if there are any.
+    For a region, `lower` is 1 if it covers the truth and else 0, and `upper` is its area.
     """
 
     estimates: Any
@@ -120,11 +121,14 @@ def estimate(inputs: Inputs, sample: Any, index: Array, thorough: bool) -> Resul
     key = _key(inputs, 1, index) if plan.random else None
     outcome = plan.run(inputs.model, sample, key, scheme=inputs.scheme, thorough=thorough)
     estimates, intervals = outcome.estimates, outcome.intervals
+    lower = intervals.lower
+    for place, region in (outcome.regions or {}).items():
+        lower = put(lower, place, lower[place] + region.contains(inputs.truth))
     bayes = np.flatnonzero([cell.bayes for cell in plan.estimates])
     return Results(
         estimates.value,
         plan.realised_losses(outcome, truths)[bayes],
-        intervals.lower,
+        lower,
         intervals.upper,
         xp.concatenate([estimates.status.code, intervals.status.code]).astype(jnp.int8),
         xp.asarray(False if thorough else plan.needs_second_look(outcome)),

@@ -74,7 +74,7 @@ def _measures(
 
     if not is_estimate:
         yield "coverage", *mean_of(COVERED)
-        yield "length", *mean_of(LENGTH)
+        yield "area" if condition.inputs.plan.cells[index].joint else "length", *mean_of(LENGTH)
         return
     truth = condition.true_values[index]
     unit = truth or np.nan

@@ -58,8 +58,8 @@ def tally(
 ) -> Tally:
     """The tally of a batch.
 
-    `true_values` has one value a cell, or for a prediction one a replication. `probed` has the probe's codes,
-    a row a sample.
+    `true_values` has one value a cell, or for a prediction one a replication, or for a region None. `probed`
+    has the probe's codes, a row a sample.
     """
     cells, estimates = len(results.codes), len(results.estimates)
     moments, largest = np.zeros((cells, 4, 4)), np.zeros((cells, LARGEST))
@@ -78,7 +78,10 @@ def tally(
             else:
                 lower, upper = results.lower[cell - estimates], results.upper[cell - estimates]
                 missing = np.isnan(upper - lower)
-                series = [np.where(missing, np.nan, (lower <= truth) & (truth <= upper)), upper - lower]
+                if truth is None:
+                    series = [lower, upper]
+                else:
+                    series = [np.where(missing, np.nan, (lower <= truth) & (truth <= upper)), upper - lower]
             moments[cell, : len(series)] = [_moments(values, weights) for values in series]
             statuses[cell] = _statuses(results.codes[cell], missing, weights)
     probes = (probed.reshape(-1, cells, 1) == np.arange(len(NAMES))).sum(0)

@@ -59,7 +59,7 @@ def _limit(distances: Array, mass: Array, level: Any, noise: Any) -> tuple[Array
     mean = (mass * distances).sum()
     spread = jnp.sqrt((mass * (distances - mean) ** 2).sum())
 
-    def within(limit: Array, width: float) -> Array:
+    def within(limit: Array, width: Array) -> Array:
         z = jnp.clip((limit - distances) / (width * spread), -30, 30)
         return (mass * (ndtr(z) + z * (7 - z * z) / 8 * jnp.exp(-z * z / 2) / np.sqrt(2 * np.pi))).sum()
 

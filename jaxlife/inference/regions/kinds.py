@@ -102,6 +102,7 @@ def region(result: Any, kind: str, parameters: Sequence[str] | None = None, leve
     >>> fit = jl.mle(jl.Model("weibull"), jl.read("ball_bearings"))
     >>> region = jl.region(fit, "profile")
     >>> print(f"{region.area:.2f}", region.contains({"shape": 1, "scale": 70}))
+    52.14 False
     """
     if not isinstance(result, Optimum | Posterior):
         raise InputError(

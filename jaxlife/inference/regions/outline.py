@@ -112,8 +112,9 @@ def outline(distance: Distance, limit: Array, rough: Ellipse) -> tuple[Array, Ar
         radii = jnp.exp(root.x)
         sides = (at(_LOOKS[:, None] * radii) <= limit) == (_LOOKS[:, None] < 1)
         traced = root.found.all() & sides.all() & (radii < 0.99 * _FARTHEST).all()
-    nodes = (_STEPS[:, None] + 1) / 2 * radii
-    stretch = jnp.exp(sum(axis.log_slope(x) for axis, x in zip(rough.axes, rough.along(nodes), strict=True)))
+    nodes: Any = (_STEPS[:, None] + 1) / 2 * radii
+    first, second = rough.along(nodes)
+    stretch = jnp.exp(rough.axes[0].log_slope(first) + rough.axes[1].log_slope(second))
     sectors = np.pi * radii * jnp.diag(rough.spread).prod() * (_WEIGHTS @ (nodes * stretch))
     area = sectors.mean()
     traced &= jnp.abs(sectors[::2].mean() / area - 1) < _TOLERANCE

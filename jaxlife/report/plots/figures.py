@@ -69,11 +69,17 @@ def fit_figure(analysis: Analysis, level: float, targets: bool = True) -> "Figur
     elif isinstance(analysis.mle.model.source, Terms):
         panels = [[plot] for plot in terms.panels(analysis.mle, level)]
     profiled = [fit for fit in fits if not fit._distance]
-    for target in table["target"].unique() if targets else ():
+    for target in table["target"][table["interval"].isna()].unique() if targets else ():
         if not any_target(target, analysis.mle.model).is_random:
             panels += [[partial(uncertainty.profile, fit, target, level=level)] for fit in profiled[:1]]
         panels += [[partial(uncertainty.posterior, one, target) for one in whole]] * bool(whole)
         panels += [[partial(uncertainty.trace, one, target)] for one in drawn]
+    pairs: dict[str, Panel] = {}
+    for row, region in analysis.regions:
+        shown = region.replace(status=Status.when(True, row["status"]))
+        label = f"{row['method']}, {100 * level:.10g}% {region.kind}"
+        pairs.setdefault(row["target"], []).append(partial(uncertainty.region, shown, label=label))
+    panels += pairs.values()
     panels = panels or [
         [partial(uncertainty.profile, analysis.mle, name, level=level)] for name in analysis.mle.model.free
     ]

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -19,3 +20,6 @@ settings.load_profile("seeded")
 _CACHE = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.abspath(".jax_cache"))
 jax.config.update("jax_compilation_cache_dir", _CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+# As in the command: traces make millions of objects that live on, and collecting among them is slow.
+gc.set_threshold(200_000)

@@ -225,7 +225,7 @@ def _effort(extent: Extent, replications: int) -> Effort:
     widest array. The constants are where the measured times of two efforts cross.
     """
     wide = extent.width / extent.operations
-    if replications * (1 + 12 * wide) >= 100_000:
+    if replications * (1 + 4 * wide) >= 100_000:
         return FULL
     return SOME if replications * (1 + 1.4 * wide) >= 12_000 else LEAST
 

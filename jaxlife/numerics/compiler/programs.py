@@ -258,25 +258,37 @@ def hosted(function: F) -> F:
 
 def hosted_until(seconds: float, title: str, effort: Effort | None = None) -> Callable[[F], F]:
     """As `hosted`, until calls of one kind have run for about as many `seconds` as compiling would take."""
+    return lambda function: _in_turn(function, function, seconds, title, effort, time.thread_time)
 
-    def decorate(function: Any) -> Any:
-        compiled = Program(function, title, _keyword_only(function), effort)
 
-        @functools.wraps(function)
-        def call(*arguments: Any, **static: Any) -> Any:
-            if tracing():
-                return compiled(*arguments, **static)
-            spent = _once(("spent", function, tuple(static.items()), signature(arguments)), lambda: [0.0])
-            if spent[0] > seconds:
-                return compiled(*arguments, **static)
-            began = time.thread_time()
-            result = function(*arguments, **static)
-            spent[0] += time.thread_time() - began
-            return result
+def improving(seconds: float, title: str) -> Callable[[F], F]:
+    """As `program`, but compiled again with more effort once calls of one kind have run for so long.
 
-        return call
+    Its rounding then depends on the clock, so this is for results that rounding does not decide.
+    """
+    # XLA runs a program on threads of its own, so its time is the wall's, less any spent compiling.
+    clock = lambda: time.perf_counter() - ledger.seconds
+    return lambda function: _in_turn(function, program(title)(function), seconds, title, SOME, clock)
 
-    return decorate
+
+def _in_turn(
+    function: Any, first: Any, seconds: float, title: str, effort: Effort | None, clock: Callable[[], float]
+) -> Any:
+    compiled = Program(function, title, _keyword_only(function), effort)
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **static: Any) -> Any:
+        if tracing():
+            return compiled(*arguments, **static)
+        spent = _once(("spent", function, tuple(static.items()), signature(arguments)), lambda: [0.0])
+        if spent[0] > seconds:
+            return compiled(*arguments, **static)
+        began = clock()
+        result = first(*arguments, **static)
+        spent[0] += clock() - began
+        return result
+
+    return call
 
 
 @program("a formula")

@@ -13,7 +13,7 @@ from jaxlife.inference.bayes.probe.arithmetic import sound_heights, stopped_shor
 from jaxlife.inference.bayes.probe.sections import MIDDLE, NODES, Section, cross_section
 from jaxlife.inference.starts import first_start
 from jaxlife.numerics.arrays import xp
-from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.compiler.programs import improving
 from jaxlife.numerics.control import select
 
 # How far each station lies from the start: in the unconstrained coordinate, or in its asinh if that is
@@ -98,7 +98,7 @@ class _Walker(NamedTuple):
     record: Walks
 
 
-@program("the probe of the tails")
+@improving(1.5, "the probe of the tails")
 def walk(density: LogPosterior) -> Walks:
     """Walk each axis both ways from the likelihood's guess, keeping to the ridge in the other coordinates."""
     coordinates, size = density.coordinates, len(density.coordinates.names)

@@ -1,10 +1,11 @@
 # make reproduce PAPER=kundu_gupta REPLICATIONS=100000    one paper alone, or more replications
+# make gpu-check ONLY='method model'                       only the studies whose names start so
 # make install EXTRAS=cuda                                 with JAX's CUDA build
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install test lint reproduce benchmark wheel-check newest-check
+.PHONY: install test lint reproduce benchmark wheel-check newest-check gpu-check
 
 install: .venv/installed
 ifdef EXTRAS
@@ -43,3 +44,16 @@ wheel-check: install
 
 newest-check:
 	.ci/check-newest
+
+# XLA's GPU compiler, kept out of .venv's packages, where JAX would look for a card at every start.
+CUDA := $(CURDIR)/.venv/cuda
+JAXLIB = $(shell sed -n 's/^jaxlib==//p' constraints.txt)
+.venv/cuda/installed: constraints.txt | install
+	rm -rf .venv/cuda
+	$(PIP) --no-deps --no-compile --target .venv/cuda jax-cuda12-plugin==$(JAXLIB) jax-cuda12-pjrt==$(JAXLIB) \
+		nvidia-cuda-nvcc-cu12==12.9.86
+	touch $@
+
+gpu-check: install .venv/cuda/installed
+	PYTHONPATH='$(CUDA)' XLA_FLAGS='--xla_gpu_cuda_data_dir=$(CUDA)/nvidia/cuda_nvcc' JAX_PLATFORMS=cpu \
+		$(BIN)/python -m benchmarks.gpu $(ONLY)

@@ -10,7 +10,7 @@ import jaxlife as jl
 from jaxlife.numerics.compiler.routine import as_routine
 from jaxlife.study import kernel
 from jaxlife.study.design import read_design
-from jaxlife.study.hardware import Hardware, sharded_kernel
+from jaxlife.study.hardware import Hardware
 from jaxlife.study.simulator import Simulator
 
 COMPLETE = {
@@ -70,13 +70,3 @@ def test_a_routine_takes_unread_and_empty_arguments_and_keeps_whole_numbers():
     assert found.dtype == np.uint32
     assert found.tolist() == [2**32 - 1, 7]
     assert empty.shape == (0, 2)
-
-
-def test_the_kernel_lowers_for_cuda_with_no_call_to_the_host():
-    inputs = read_design({**COMPLETE, "schemes": ["type2(25, 20)"]}).conditions[0].inputs
-    layout = kernel.layout(inputs, kernel.ACCELERATOR, 1)
-    simulate = sharded_kernel(tuple(jax.devices()[:1]), layout)
-    exported = jax.export.export(simulate, platforms=["cuda"])(inputs, np.arange(layout.chunk), np.int64(1))
-    assert exported.platforms == ("cuda",)
-    for word in ("callback", "lapack", "xla_cpu_small_call"):
-        assert word not in exported.mlir_module()

@@ -44,7 +44,7 @@ def checksum(tree):
 
 def drawn(name):
     inputs = read_design(STUDIES[name], seed=5).conditions[0].inputs
-    return checksum(Program(kernel._sample, "a sample")(inputs, np.int64(417)))
+    return checksum(Program(kernel.draw, "a sample")(inputs, np.int64(417)))
 
 
 @pytest.mark.parametrize("name", STUDIES)

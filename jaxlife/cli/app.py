@@ -10,6 +10,7 @@ import typer
 
 from jaxlife import __version__
 from jaxlife.cli.compare import compare
+from jaxlife.cli.doctor import doctor
 from jaxlife.cli.fit import fit
 from jaxlife.cli.interrupts import reliable_interrupts
 from jaxlife.cli.listing import list_parts
@@ -35,6 +36,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "study": study,
     "report": report,
     "list": list_parts,
+    "doctor": doctor,
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)

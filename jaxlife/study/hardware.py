@@ -14,28 +14,37 @@ from jaxlife.numerics.compiler.routine import as_routine
 from jaxlife.numerics.compiler.threads import cores
 from jaxlife.study import kernel
 
-# Derivatives keep many arrays as wide as the widest alive at once.
-_LIVE_ARRAYS = 128
+# On an accelerator one thread tallies while the other waits for the devices.
+_FEEDING_THREADS = 2
+# The share of a device's memory that the calls under way may take, and the size of one that does not say.
+_MEMORY_SHARE, _ASSUMED_BYTES = 0.8, 1 << 32
 
 
 @dataclass(frozen=True)
 class Hardware:
-    """Every local device, and the number of host threads that keeps them busy."""
+    """Every local device, and the number of host threads that keeps them busy.
+
+    `memory` is the bytes that a call may take on each accelerator. It is None on a CPU, which has `tuning`.
+    """
 
     devices: tuple[Any, ...]
     threads: int
     tuning: kernel.Tuning
+    memory: int | None = None
 
     @classmethod
     def local(cls, threads: int | None = None) -> "Hardware":
         devices = tuple(jax.local_devices())
         if devices[0].platform == "cpu":
             return cls(devices, threads or max(1, cores() // len(devices)), kernel.CPU)
-        # One thread tallies while the other waits for the devices.
-        threads = threads or 2
-        memory = min((device.memory_stats() or {}).get("bytes_limit", 1 << 32) for device in devices)
-        elements = min(kernel.ACCELERATOR.most_elements, memory // (8 * _LIVE_ARRAYS * threads))
-        return cls(devices, threads, kernel.ACCELERATOR._replace(most_elements=elements))
+        limits = [(device.memory_stats() or {}).get("bytes_limit", _ASSUMED_BYTES) for device in devices]
+        return cls.accelerated(devices, min(limits), threads)
+
+    @classmethod
+    def accelerated(cls, devices: tuple[Any, ...], limit: int, threads: int | None = None) -> "Hardware":
+        """Devices that each have `limit` bytes."""
+        threads = threads or _FEEDING_THREADS
+        return cls(devices, threads, kernel.CPU, int(_MEMORY_SHARE * limit / threads))
 
     def __str__(self) -> str:
         return f"{len(self.devices)} x {self.devices[0].device_kind}, {self.threads} host threads"

@@ -26,7 +26,7 @@ from jaxlife.schemes import Scheme
 
 
 class Tuning(NamedTuple):
-    """How work is cut up on one kind of device.
+    """How work is cut up on a CPU.
 
     A chunk is the batch under `vmap`; a call loops over chunks.
     """
@@ -39,11 +39,9 @@ class Tuning(NamedTuple):
     call_bytes: int
     second_look_batch: int
     routines: bool = False  # whether a small kernel is compiled as one routine
-    efforts: bool = False  # whether a short study is compiled with less effort
 
 
-CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, True, True)
-ACCELERATOR = Tuning(1 << 24, 1, 1 << 24, 1 << 14, 1 << 19, 1 << 27, 256)
+CPU = Tuning(1 << 14, 64, 1 << 18, 256, 1 << 15, 1 << 23, 8, True)
 CALL_SECONDS = 0.5
 SAVE_SECONDS = 2.0
 # A replication with arrays this wide keeps a core busy alone. Unbatched, it compiles sooner, and its searches
@@ -106,7 +104,8 @@ def _chance(keys: Array, index: Array) -> Array:
     return uniforms(key, 1)[0]
 
 
-def _sample(inputs: Inputs, index: Array) -> Any:
+def draw(inputs: Inputs, index: Array) -> Any:
+    """The sample of one replication."""
     if inputs.scheme is None:
         return pick(inputs.tables, index)
     return inputs.model.source.draw(_key(inputs, 0, index), inputs.scheme, inputs.truth)
@@ -136,7 +135,7 @@ def estimate(inputs: Inputs, sample: Any, index: Array, thorough: bool) -> Resul
     )
 
 
-_drawn, _quick = jax.jit(_sample), jax.jit(partial(estimate, thorough=False))
+_drawn, _quick = jax.jit(draw), jax.jit(partial(estimate, thorough=False))
 
 
 @jax.jit
@@ -180,10 +179,10 @@ def simulate(inputs: Inputs, indices: Array, chunks: Array, *, layout: Layout) -
 
 
 @program("the second looks", SOME, uses=["optax"])
-def second_look(inputs: Inputs, samples: Any, indices: Any, *, batched: bool) -> Results:
+def second_look(inputs: Inputs, samples: Any, indices: Any) -> Results:
     """Chosen replications again, thoroughly."""
     again = lambda sample, index: (estimate(inputs, sample, index, True), None)
-    return _side_by_side(again, batched, samples, indices)[0]
+    return _side_by_side(again, False, samples, indices)[0]
 
 
 def probe(plan: Plan, model: Model, sample: Any, results: Results, costly: bool) -> Array:
@@ -201,13 +200,13 @@ def layout(inputs: Inputs, tuning: Tuning, replications: int) -> Layout:
     """How to run so many replications: in chunks that suit the widest array, and if small as one routine."""
     extent, row_bytes = remembered(_measure, inputs)
     # A sampler would magnify the rounding that the effort changes.
-    fixed = not tuning.efforts or any(method.random for method in inputs.plan.methods)
+    fixed = any(method.random for method in inputs.plan.methods)
     repeats = max(method.repeats for method in inputs.plan.methods) if inputs.plan.free > 1 else 1
     effort = FULL if fixed else _effort(extent, replications * repeats)
     routine = tuning.routines and effort is FULL and extent.suits_a_routine
     wanted = tuning.least_chunk if routine else max(tuning.chunk_elements // extent.width, tuning.least_chunk)
-    chunk = _power_of_two(min(wanted, tuning.most_elements // extent.width, tuning.most_chunk))
-    capacity = _power_of_two(min(tuning.call_replications, tuning.call_bytes // row_bytes))
+    chunk = power_of_two(min(wanted, tuning.most_elements // extent.width, tuning.most_chunk))
+    capacity = power_of_two(min(tuning.call_replications, tuning.call_bytes // row_bytes))
     batched = effort is FULL or (effort is SOME and extent.width < _WIDE_ENOUGH)
     return Layout(chunk, max(chunk, capacity), routine, effort, batched)
 
@@ -230,5 +229,6 @@ def _effort(extent: Extent, replications: int) -> Effort:
     return SOME if replications * (1 + 1.4 * wide) >= 12_000 else LEAST
 
 
-def _power_of_two(most: int) -> int:
+def power_of_two(most: int) -> int:
+    """The largest up to `most`, or 1."""
     return 1 << (max(most, 1).bit_length() - 1)

@@ -9,10 +9,10 @@ import numpy as np
 from jaxlife.numerics.compiler.notice import progress_bar
 from jaxlife.study import scheduler
 from jaxlife.study.design import Condition, Design
+from jaxlife.study.engine import Engine
 from jaxlife.study.folder import Folder
 from jaxlife.study.pieces import Entry, read_piece
 from jaxlife.study.ranges import length
-from jaxlife.study.simulator import Simulator
 from jaxlife.study.tallies import ERROR, LOSS, Tally
 
 # Fewer replications than this say little, so they are chosen only for want of more.
@@ -20,15 +20,15 @@ _ENOUGH = 32
 _TOLERANCE = 1e-6
 
 
-def recheck(folder: Folder, simulator: Simulator, progress: bool) -> None:
+def recheck(folder: Folder, engine: Engine, progress: bool) -> None:
     """Compute some stored replications again, and refuse the folder if their tally is another."""
-    design = simulator.design
+    design = engine.design
     chosen = _smallest_entries(folder, design)
     with progress_bar("Checking the stored replications", progress) as report:
         for done, (condition, entry) in enumerate(chosen):
             report(done, len(chosen))
             work = [(condition, *span) for span in entry.ranges]
-            with contextlib.closing(scheduler.blocks(simulator, work)) as blocks:
+            with contextlib.closing(scheduler.blocks(engine, work)) as blocks:
                 tally = functools.reduce(Tally.merged, (block.tally for block in blocks if block is not None))
             for cell, stored, found in zip(design.cells, entry.tally.moments, tally.moments, strict=True):
                 method = condition.inputs.plan.methods[cell.at[1]]

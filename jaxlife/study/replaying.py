@@ -8,10 +8,9 @@ import pandas as pd
 
 from jaxlife.core.spelling import whole
 from jaxlife.study.design import MAX_REPLICATIONS, Study, read_design
-from jaxlife.study.enumeration import take
 from jaxlife.study.estimates import estimates_table
 from jaxlife.study.hardware import Hardware
-from jaxlife.study.simulator import Simulator
+from jaxlife.study.scheduler import engine_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +41,8 @@ def replay(study: Study, index: int, *, condition: int = 0, seed: int | None = N
     chosen = design.conditions[whole("replay", "condition", condition, 0, len(design.conditions) - 1)]
     index = whole("replay", "the replication", index, 0, chosen.size - 1)
     # Compiled for the one replication that it will run.
-    simulator = Simulator(replace(design, conditions=[replace(chosen, size=1)]), Hardware.local())
-    results, _ = simulator.results(chosen, index, index + 1)
+    engine = engine_for(replace(design, conditions=[replace(chosen, size=1)]), Hardware.local())
+    results, sample = engine.replication(chosen, index)
     values = np.concatenate([results.estimates, results.lower, results.upper])
-    _, samples = next(simulator.samples(chosen, np.array([index])))
     estimates = estimates_table(design, chosen, index, values, results.codes)
-    return Replication(chosen.labels[0], dict(chosen.truth), chosen.labels[-1], take(samples, 0), estimates)
+    return Replication(chosen.labels[0], dict(chosen.truth), chosen.labels[-1], sample, estimates)

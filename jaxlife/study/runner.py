@@ -15,13 +15,13 @@ from jaxlife.numerics.compiler.notice import progress_bar
 from jaxlife.numerics.compiler.programs import ledger
 from jaxlife.study import cluster, estimates, scheduler
 from jaxlife.study.design import Design, Study, model_keys, read_design
+from jaxlife.study.engine import Work
 from jaxlife.study.folder import Folder
 from jaxlife.study.hardware import Hardware
 from jaxlife.study.identity import describe
 from jaxlife.study.own_code import read_own_code
 from jaxlife.study.pooling import pooled
 from jaxlife.study.recheck import recheck
-from jaxlife.study.simulator import Simulator
 from jaxlife.study.store import Store
 from jaxlife.study.summary import summarise, warn_of_inaccuracy
 
@@ -139,11 +139,11 @@ class _Session:
                 readings = read_own_code(design)
             self.folder = Folder(out, describe(design, readings), readings)
             if self.folder.unconfirmed:
-                recheck(self.folder, Simulator(pooled(design), hardware), progress)
+                recheck(self.folder, scheduler.engine_for(pooled(design), hardware), progress)
         self.store = Store(design, self.folder, keep)
         self.store.load()
 
-    def work(self, part: int, parts: int) -> list[scheduler.Work]:
+    def work(self, part: int, parts: int) -> list[Work]:
         """What is missing of a share, which is the same fraction of every condition."""
         return [
             (condition, start, stop)
@@ -159,14 +159,14 @@ class _Session:
         work = [(design.conditions[old.index], start, stop) for old, start, stop in self.work(part, parts)]
         if not work:
             return
-        simulator = Simulator(design, self.hardware)
+        engine = scheduler.engine_for(design, self.hardware)
         with progress_bar("Compiling", self.progress) as report:
-            scheduler.prepare(simulator, work, report)
+            scheduler.prepare(engine, work, report)
         # Compiling finds the last faults of a study, so the folder is written to only now.
         if self.folder is not None:
             self.folder.claim()
         total = self.computed + sum(stop - start for _, start, stop in work)
-        blocks = scheduler.blocks(simulator, work)
+        blocks = scheduler.blocks(engine, work)
         try:
             with progress_bar("Replications", self.progress) as report, contextlib.closing(blocks):
                 report(self.computed, total)

@@ -7,65 +7,84 @@ from typing import Any
 
 from jaxlife.numerics.compiler.threads import compiler_threads
 from jaxlife.study import kernel
-from jaxlife.study.design import Condition
-from jaxlife.study.simulator import Block, Simulator
+from jaxlife.study.accelerator import Accelerator
+from jaxlife.study.design import Design
+from jaxlife.study.engine import Block, Engine, Work
+from jaxlife.study.hardware import Hardware
+from jaxlife.study.simulator import Simulator
 
-Work = tuple[Condition, int, int]
 # Calls in hand beyond those under way, so that the threads go on while the oldest is held up by the probe.
 _QUEUED = 16
 
 
-def prepare(simulator: Simulator, work: list[Work], report: Callable[[int, int], None]) -> None:
+def engine_for(design: Design, hardware: Hardware) -> Engine:
+    return Simulator(design, hardware) if hardware.memory is None else Accelerator(design, hardware)
+
+
+def prepare(engine: Engine, work: list[Work], report: Callable[[int, int], None]) -> None:
     """Compile the kernels and the probes that `work` needs, several at a time."""
     kernels, probes = {}, {}
     for condition, start, stop in work:
-        kernels[simulator.shape_of(condition)] = condition
-        if simulator.probed(condition, start, stop).size:
-            probes[simulator.shape_of(condition)] = condition
+        kernels[engine.shape_of(condition)] = condition
+        if engine.probed(condition, start, stop).size:
+            probes[engine.shape_of(condition)] = condition
 
     def compile_probes() -> None:
         for condition in probes.values():
-            simulator.prepare_probe(condition)
+            engine.prepare_probe(condition)
 
     with compiler_threads() as pool:
         jobs: list[Future[Any]] = [pool.submit(compile_probes)]
-        jobs += [pool.submit(simulator.kernel, condition) for condition in kernels.values()]
+        jobs += [pool.submit(engine.sizes, condition) for condition in kernels.values()]
         for done, job in enumerate(jobs):
             report(done, len(jobs))
             job.result()
 
 
-def blocks(simulator: Simulator, work: list[Work]) -> Generator[Block | None, None, None]:
+def blocks(engine: Engine, work: list[Work]) -> Generator[Block | None, None, None]:
     """Finished blocks, in the order in which they were started; None now and then while one takes long."""
-    threads, devices = simulator.hardware.threads, len(simulator.hardware.devices)
-    waiting = deque(
-        (simulator.shape_of(condition), condition, start, stop) for condition, start, stop in work
-    )
-    running: deque[tuple[Hashable, Condition, int, Future[Block]]] = deque()
+    threads, trials = engine.hardware.threads, {engine.shape_of(part[0]): part[:2] for part in work}
+    if any(engine.sharing(condition) > 1 for condition, _ in trials.values()):
+        order = {shape: place for place, shape in enumerate(trials)}
+        work = sorted(work, key=lambda part: order[engine.shape_of(part[0])])
+    waiting = deque(work)
+    running: deque[tuple[Hashable, list[Work], Future[list[Block]]]] = deque()
     pool = ThreadPoolExecutor(threads, "jaxlife-study")
     try:
-        trials = {shape: (condition, start, start + 1) for shape, condition, start, _ in waiting}
-        timed = pool.map(lambda trial: simulator.fast_path(*trial)[1], trials.values())
+        timed = pool.map(lambda trial: engine.first_pace(*trial), trials.values())
         paces = dict(zip(trials, timed, strict=True))
         while waiting or running:
             while waiting and len(running) < 2 * threads + _QUEUED:
-                shape, condition, start, stop = waiting.popleft()
-                _, chunk, capacity = simulator.kernel(condition)
-                chunks = min(
-                    max(int(kernel.CALL_SECONDS / (paces[shape] * chunk * devices)), 1), capacity // chunk
-                )
-                end = min(start - start % chunk + chunks * chunk * devices, stop)
-                if end < stop:
-                    waiting.appendleft((shape, condition, end, stop))
-                running.append((shape, condition, end, pool.submit(simulator.run, condition, start, end)))
+                shape = engine.shape_of(waiting[0][0])
+                call = _next_call(engine, waiting, paces[shape])
+                running.append((shape, call, pool.submit(engine.run, call)))
             while not wait([running[0][-1]], kernel.CALL_SECONDS).done:
                 yield None
-            shape, condition, end, job = running.popleft()
-            block = job.result()
-            paces[shape] = max(block.pace, 1e-12)
-            if block.stop < end:
-                waiting.appendleft((shape, condition, block.stop, end))
-            yield block
+            shape, call, job = running.popleft()
+            for (condition, _, end), block in zip(call, job.result(), strict=True):
+                paces[shape] = max(block.pace, 1e-12)
+                if block.stop < end:
+                    waiting.appendleft((condition, block.stop, end))
+                yield block
     finally:
-        simulator.stopping.set()
+        engine.stopping.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _next_call(engine: Engine, waiting: deque[Work], pace: float) -> list[Work]:
+    """Take from the front of `waiting` the ranges of one shape that fill a call."""
+    first, start, _ = waiting[0]
+    (chunk, capacity), sharing = engine.sizes(first), engine.sharing(first)
+    across, shape = chunk * len(engine.hardware.devices), engine.shape_of(first)
+    room = across * min(max(int(kernel.CALL_SECONDS / (pace * across)), 1), capacity // chunk)
+    # The chunks of a condition that runs alone start at multiples of their size.
+    room -= start % chunk if sharing == 1 else 0
+    call: list[Work] = []
+    while room and len(call) < sharing and waiting and engine.shape_of(waiting[0][0]) == shape:
+        condition, start, stop = waiting.popleft()
+        end = min(start + room, stop)
+        if end < stop:
+            waiting.appendleft((condition, end, stop))
+        call.append((condition, start, end))
+        room -= end - start
+    return call

@@ -1,10 +1,9 @@
-"""Running a range of one condition's replications: the fast path, the second looks and the probe."""
+"""Running one condition's replications on the CPU: the fast path, the second looks and the probe."""
 
 import functools
-import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,31 +12,17 @@ import numpy as np
 from jaxlife.core.boundary import in_core
 from jaxlife.inference.bayes.likelihoods import data_for
 from jaxlife.inference.bayes.probe.existence import probe
-from jaxlife.numerics.compiler.programs import ledger, signature
+from jaxlife.numerics.compiler.programs import ledger
 from jaxlife.study import kernel
 from jaxlife.study.design import Condition, Design
-from jaxlife.study.enumeration import list_tables, take
+from jaxlife.study.engine import Block, Engine, Work
+from jaxlife.study.enumeration import take
 from jaxlife.study.hardware import Hardware, kernel_program
 from jaxlife.study.kernel import Inputs, Results
-from jaxlife.study.tallies import Tally, tally
 
-PROBED = 32
-# Those of them in which the probe also follows the targets that take an integral at every node.
-_PROBED_IF_COSTLY = 4
 # Second looks run on the host, one by one, unless so many are expected that compiling for them would be
 # sooner.
 _MOST_ON_HOST = 600
-
-
-class Block(NamedTuple):
-    """Finished replications, from `start` up to `stop`, and the seconds that each took."""
-
-    condition: int
-    start: int
-    stop: int
-    tally: Tally
-    results: Results
-    pace: float = 0.0
 
 
 class Kernel(NamedTuple):
@@ -46,27 +31,23 @@ class Kernel(NamedTuple):
     capacity: int
 
 
-class Simulator:
-    """Runs the replications of a design. Its methods may be called from several threads at once."""
+class Simulator(Engine):
+    """The engine for CPUs, where a call is cheap. What is rare runs on the host, which compiles nothing."""
 
     def __init__(self, design: Design, hardware: Hardware) -> None:
-        self.design, self.hardware = design, hardware
-        self.stopping = threading.Event()
-        self._bayes = [cell.bayes for cell in design.cells]
-        self._tables = functools.lru_cache(2 * hardware.threads + 2)(
-            lambda condition: list_tables(condition.scheme, design.family, condition.truth)
-        )
+        super().__init__(design, hardware)
         self._kernels: dict[Hashable, Kernel] = {}
         # By kernel, how many replications have run and how many of them were doubtful.
         self._doubts = defaultdict[Hashable, np.ndarray](lambda: np.zeros(2))
-        self._shapes = {one.index: signature((one.inputs, one.shape)) for one in design.conditions}
-        self._replications = defaultdict[Hashable, int](int)
-        for condition in design.conditions:
-            self._replications[self.shape_of(condition)] += condition.size
 
-    def shape_of(self, condition: Condition) -> Hashable:
-        """Equal for the conditions that run on one kernel."""
-        return self._shapes[condition.index]
+    def sizes(self, condition: Condition) -> tuple[int, int]:
+        return self.kernel(condition)[1:]
+
+    def sharing(self, condition: Condition) -> int:
+        return 1
+
+    def first_pace(self, condition: Condition, start: int) -> float:
+        return self.fast_path(condition, start, start + 1)[1]
 
     def kernel(self, condition: Condition) -> Kernel:
         """The compiled fast path of a condition."""
@@ -101,21 +82,16 @@ class Simulator:
         for likelihood in plan.likelihoods:
             probe(model, data_for(likelihood, model, sample), [])
 
-    def probed(self, condition: Condition, start: int, stop: int) -> np.ndarray:
-        """The probed replications in a range: the first ones, or tables spread from first to last."""
-        count = min(PROBED, condition.size) if any(self._bayes) else 0
-        last = condition.size - 1 if condition.enumerated else count - 1
-        chosen = np.linspace(0, last, count).round().astype(np.int64)
-        return chosen[(start <= chosen) & (chosen < stop)]
-
-    def run(self, condition: Condition, start: int, stop: int) -> Block:
-        """The tallied block of replications from `start` on, which may end before `stop`."""
+    def run(self, work: Sequence[Work]) -> list[Block]:
+        ((condition, start, stop),) = work
         results, pace = self.results(condition, start, stop)
-        stop = start + len(results.doubtful)
-        weights = self._tables(condition)[1][start:stop] if condition.enumerated else None
-        probed = self._probe(condition, start, stop, results)
-        counted = tally(results, condition.truths(results.futures), self._bayes, weights, probed)
-        return Block(condition.index, start, stop, counted, results, pace)
+        probed = self._probe(condition, start, start + len(results.doubtful), results)
+        return [self._block(condition, start, results, probed, pace)]
+
+    def replication(self, condition: Condition, index: int) -> tuple[Results, Any]:
+        results, _ = self.results(condition, index, index + 1)
+        _, samples = next(self.samples(condition, np.array([index])))
+        return results, take(samples, 0)
 
     def results(self, condition: Condition, start: int, stop: int) -> tuple[Results, float]:
         """As `fast_path`, with the doubtful replications redone.
@@ -195,7 +171,7 @@ class Simulator:
             return jax.tree.map(lambda *rows: np.stack(rows, -1)[..., again], *looks)
         if plan.takes_empty_rows:
             inputs, samples = inputs._replace(scheme=None), self.design.source.padded(samples, "tight")
-        return kernel.second_look(inputs, samples, batch, batched=not self.hardware.tuning.efforts)
+        return kernel.second_look(inputs, samples, batch)
 
     @in_core()
     def _probe(self, condition: Condition, start: int, stop: int, results: Results) -> np.ndarray:
@@ -203,6 +179,6 @@ class Simulator:
         for batch, samples in self.samples(condition, self.probed(condition, start, stop)):
             for index, place in zip(*np.unique(batch, return_index=True), strict=True):
                 one = jax.tree.map(lambda rows, at=index - start: rows[..., at], results)
-                costly = condition.enumerated or index < _PROBED_IF_COSTLY
+                costly = bool(self.probed_in_full(condition, index))
                 codes.append(kernel.probe(plan, model, take(samples, place), one, costly))
         return np.array(codes)

@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxlife.study import kernel
 from jaxlife.study.design import Design
+from jaxlife.study.engine import Block
 from jaxlife.study.folder import Folder
 from jaxlife.study.pieces import Entry, read_piece, write_piece
 from jaxlife.study.ranges import Range, length, missing
-from jaxlife.study.simulator import Block
 
 # A piece is written again as it grows, up to this age or size, so that a long run does not leave a file a
 # second.

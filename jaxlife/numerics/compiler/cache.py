@@ -68,6 +68,15 @@ def write(key: str, content: bytes) -> None:
         _trim(place)
 
 
+def size(place: Path) -> int:
+    """The bytes that the programs in a folder take."""
+    total = 0
+    for path in place.glob("*" + _SUFFIX):
+        with contextlib.suppress(OSError):
+            total += path.stat().st_size
+    return total
+
+
 def _trim(place: Path) -> None:
     """Delete the entries that have gone unused for longest, until the rest fit."""
     entries = []

@@ -31,14 +31,17 @@ LEAST = Effort((*_SOON, ("xla_backend_optimization_level", 0)), False)
 SOME = Effort((*_SOON, ("xla_backend_optimization_level", 1)), False)
 FULL = Effort((*_SHORT_ROWS, ("xla_cpu_prefer_vector_width", 512)), True)
 
+# XLA's own kernels for matrix products fail to compile for a tall float64 batch, so cuBLAS takes them all.
+_ON_A_GPU = (("xla_gpu_enable_triton_gemm", False),)
+
 _arithmetic = ContextVar("arithmetic", default=True)
 # The options that this XLA has refused.
 _refused: set[str] = set()
 
 
-def compiled_with(lowered: Any, effort: Effort) -> Any:
+def compiled_with(lowered: Any, effort: Effort, platform: str | None = None) -> Any:
     """A lowered program's executable. An option that this XLA lacks is dropped, and the others are kept."""
-    wanted = effort.options if jax.default_backend() == "cpu" else ()
+    wanted = {"cpu": effort.options, "gpu": _ON_A_GPU}.get(platform or jax.default_backend(), ())
     while True:
         options = {name: value for name, value in wanted if name not in _refused}
         try:
@@ -63,7 +66,8 @@ def elementary(
 ) -> Callable[[Array], Array]:
     """An elementwise function that is traced as one operation, and gets its code only when it is lowered.
 
-    That is `arithmetic`, which vectorises, where the effort is worth it, and otherwise the `short` form.
+    That is `arithmetic`, which vectorises, on a CPU where the effort is worth it, and otherwise the `short`
+    form. A GPU runs its library's functions in every lane at once.
     """
     primitive = Primitive(f"jaxlife_{arithmetic.__name__}")
     primitive.def_abstract_eval(lambda x: x)
@@ -71,5 +75,6 @@ def elementary(
     batching.defvectorized(primitive)
     ad.defjvp(primitive, lambda tangent, x: slope(x) * tangent)
     rules = [mlir.lower_fun(form, multiple_results=False) for form in (short, arithmetic)]
-    mlir.register_lowering(primitive, lambda context, x: rules[_arithmetic.get()](context, x))
+    mlir.register_lowering(primitive, rules[False])
+    mlir.register_lowering(primitive, lambda context, x: rules[_arithmetic.get()](context, x), platform="cpu")
     return primitive.bind

@@ -160,6 +160,10 @@ class Program:
         """Compile or load what a call with such arguments would run."""
         self._prepared(arguments, static)
 
+    def bytes_needed(self, *arguments: Any, **static: Any) -> int:
+        """The memory that a call with such arguments takes on each device. This compiles it."""
+        return bytes_of(self._prepared(arguments, static)[1][0])
+
     def _prepared(self, arguments: Any, static: dict[str, Any]) -> tuple[list[Any], Any]:
         leaves, shapes = _flattened(arguments)
         name = self._function, self._effort, tuple(static.items()), shapes
@@ -191,6 +195,15 @@ class Program:
             executable = compiled_with(lowered, effort)
             _store(None if _thread.from_jax_cache else key, lambda: _saved(executable, returned[0]))
         return executable, returned[0]
+
+
+def bytes_of(executable: Any) -> int:
+    """The memory for an executable's arguments, results and scratch; 0 if its backend does not say."""
+    try:
+        usage = executable.memory_analysis()
+    except jax.errors.JaxRuntimeError:
+        return 0
+    return sum(getattr(usage, f"{part}_size_in_bytes", 0) for part in ("argument", "output", "temp"))
 
 
 def _to_host(array: Any) -> Any:

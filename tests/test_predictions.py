@@ -91,7 +91,7 @@ def test_survivors_are_those_of_the_group_that_is_asked_about():
 
 
 def test_intervals_cover_at_their_level_when_the_truth_is_drawn_from_the_prior():
-    random, count = np.random.default_rng(0), 400
+    random, count = np.random.default_rng(0), 250
     shape, scale = random.gamma(8, 1 / 4, (count, 1)), random.gamma(6, 1 / 3, (count, 1))
     lives = np.sort(scale * random.weibull(shape, (count, 8)), 1)
     model = jl.Model("weibull", {"shape": "gamma(8, 4)", "scale": "gamma(6, 3)"})

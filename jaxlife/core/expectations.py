@@ -235,8 +235,10 @@ def _sum(log_terms: Array, factor: Array | None, doubts: Array | None = None) ->
     top = lax.stop_gradient(log_terms.max(-1, keepdims=True))
     terms = jnp.exp(log_terms - top) * (1.0 if factor is None else factor)
     held = lax.stop_gradient(terms)
-    phases = 2 * math.pi * np.arange(terms.shape[-1]) * np.array(FREQUENCIES)[:, None]
-    low, high = (_across(held * np.cos(one)) ** 2 + _across(held * np.sin(one)) ** 2 for one in phases)
+    phases = 2 * math.pi * np.arange(terms.shape[-1])[:, None] * FREQUENCIES
+    # As one product, since the compiler would repeat all that leads to the terms in each separate sum.
+    waves = (held @ np.concatenate([np.cos(phases), np.sin(phases)], 1)) ** 2
+    low, high = (waves[..., k : k + 1] + waves[..., k + 2 : k + 3] for k in range(2))
     error = jnp.sqrt(high) * jnp.where(high < low, jnp.exp(log(high / low) * _TRUST / 2), 1.0)
     error = error + jnp.abs(held[..., :1]) + jnp.abs(held[..., -1:])
     error = error if doubts is None else error + _across(jnp.abs(held) * lax.stop_gradient(doubts))

@@ -25,10 +25,11 @@ from jaxlife.inference.methods import Context, Method, as_method
 from jaxlife.inference.regions.kinds import Joint, joint
 from jaxlife.inference.regions.outline import Region
 from jaxlife.losses import Loss, as_loss
-from jaxlife.numerics.arrays import as_float, is_traced, xp
+from jaxlife.numerics.arrays import as_float, is_traced, tracing, xp
 from jaxlife.numerics.control import map_alike, stack
 from jaxlife.numerics.records import Record, static
 from jaxlife.targets import Target, any_target, given_data
+from jaxlife.targets.predictions import alike
 
 # A credible interval is known by its name, and a confidence interval by its procedure.
 INTERVALS: dict[str, Callable[..., Any]] = {
@@ -153,7 +154,8 @@ class Plan(Record):
 
     def given(self, sample: Any) -> "Plan":
         """The plan once its predictions know their units. With too few, they will be `invalid`."""
-        return self.replace(targets=tuple(target.given(sample) for target in self.targets))
+        targets = tuple(target.given(sample) for target in self.targets)
+        return self.replace(targets=alike(targets) if tracing() else targets)
 
     @property
     def cells(self) -> tuple[Cell, ...]:

@@ -14,7 +14,8 @@ from jaxlife.numerics.records import Record, static
 from jaxlife.numerics.roots import find_root
 
 # Up to this k the cdf is a short sum of binomial terms, which costs a small part of the incomplete beta.
-FEW = 16
+FEW = 12
+_TERMS = np.arange(1.0, FEW)
 # How gradually `Rank.logit_at` passes from a straight line to a parabola. It was set by trial.
 _BEND = 3.0
 
@@ -64,9 +65,9 @@ class Rank(Record):
         """P(V > v), from ln(1 − v): the chance that fewer than k of the m lie below v."""
         if self.late:
             return betainc(self.r, self.k, jnp.exp(jnp.clip(log_q, -700.0, -1e-16)))
-        binomials = [jnp.ones(())]
-        for j in range(1, FEW):
-            binomials.append(binomials[-1] * jnp.where(j < self.k, (self.m - j + 1.0) / j, 0.0))
+        binomials, ratios = [jnp.ones(())], jnp.where(self.k > _TERMS, (self.m + 1.0 - _TERMS) / _TERMS, 0.0)
+        for j in range(FEW - 1):
+            binomials.append(binomials[-1] * ratios[j])
         # Beyond this the result is below 1e-16, and the sum would overflow.
         log_q = jnp.where(log_q * self.m < -650.0, -650.0 / self.m, log_q)
         return jnp.exp(self.m * log_q) * polynomial(binomials, expm1(-log_q))

@@ -1,5 +1,6 @@
 """Random targets: the time of a failure that is yet to be seen."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -108,6 +109,18 @@ class Prediction(Target):
 
     def __repr__(self) -> str:
         return spell(self.name, *self.written)
+
+
+def alike(targets: Sequence[Target]) -> tuple[Target, ...]:
+    """The targets, with their predictions in one form, so that a trace holds the code for them only once."""
+    aged = any(target.is_random and target.argument[1] is not None for target in targets)
+
+    def plain(target: Target) -> Target:
+        rank, after, chance = target.argument
+        argument = rank, as_float(0.0) if after is None and aged else after, chance
+        return target.replace(name="a prediction", argument=argument, written=())
+
+    return tuple(plain(target) if target.is_random else target for target in targets)
 
 
 def _log_quantile(source: Source, params: Params, argument: Any) -> Array:

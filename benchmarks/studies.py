@@ -47,7 +47,7 @@ PREDICTING: dict[str, tuple[dict[str, Any], int]] = {
     "quadrature, two losses": ({"methods": ["quadrature"], "losses": ["squared", "linex(1)"]}, 10_000),
     "quadrature, medians and intervals": (
         {"methods": ["quadrature"], "losses": ["absolute"], "intervals": ["equal_tailed"]},
-        1_000,
+        500,
     ),
 }
 

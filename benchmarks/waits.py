@@ -78,11 +78,14 @@ def _commands(sheet: Sheet, other: str) -> None:
         sys.exit(f"the README's first script must fit {FIRST}, for other data to take its place")
     four = [_python(readme.replace(FIRST, data)) for data in (FIRST, other)]
     compare = [process(*JAXLIFE, "compare", data) for data in (FIRST, other)]
+    test = "plan --family weibull --truth scale=1 --units 20 --failures 10 --truth".split()  # noqa: SIM905
+    plans = [process(*JAXLIFE, *test, shape) for shape in ("shape=2", "shape=3")]
     jobs = {
         "`jaxlife fit`, Weibull MLE": (_fit(FIRST, "weibull"), _fit(other, "weibull"), 2.5, 1.5),
         "the README's four-method fit": (four[0], four[1], 6, 2),
         "the script in `docs/your-own-paper.md`": (paper, paper, 13, 6),
         "`jaxlife compare`, every family": (compare[0], compare[1], 20, 3),
+        "`jaxlife plan`, all 92,378 plans": (plans[0], plans[1], 10, 10),
     }
     cold_and_warm(sheet, "Waits", jobs)
 

@@ -105,9 +105,7 @@ def write_page(path: Path, results: Sequence[tuple[Reproduction, pd.DataFrame]],
 def reproduce(chosen: argparse.Namespace) -> None:
     papers = [paper for paper in PAPERS if paper in (chosen.paper or PAPERS)]
     chosen.out.mkdir(parents=True, exist_ok=True)
-    print(
-        f"Running {', '.join(papers)}. Compiling takes minutes the first time.", file=sys.stderr, flush=True
-    )
+    print(f"Running {', '.join(papers)}. This takes a few minutes.", file=sys.stderr, flush=True)
     done, began = {}, time.monotonic()
     for paper, reproduction, errata in run_all(papers, chosen.replications, chosen.workers):
         done[paper] = reproduction, errata

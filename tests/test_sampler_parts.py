@@ -14,7 +14,8 @@ from jaxlife.inference.bayes.density import LogPosterior
 from jaxlife.inference.bayes.minimiser import minimise_expected_loss
 from jaxlife.inference.bayes.sampling.diagnostics import diagnose
 from jaxlife.inference.bayes.sampling.draws import summarise_chains
-from jaxlife.inference.bayes.sampling.steps import gamma_draw, log_concave_draw, slice_step
+from jaxlife.inference.bayes.sampling.sorting import in_order, ranks
+from jaxlife.inference.bayes.sampling.steps import Lines, gamma_draw, log_concave_draw, slice_sweeps
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)
@@ -77,8 +78,10 @@ def test_a_draw_from_no_distribution_fails_and_stays(shape):
 def slid(key, x, stride, height):
     """A step on a mixture of two normals, raised by `height` at the start alone."""
     log_density = lambda x: jnp.logaddexp(-(x**2) / 2, -((x - 3) ** 2) * 8 + jnp.log(4.0))
-    step, _ = slice_step(key, lambda length: log_density(x + length * stride), log_density(x) + height)
-    return x + step.x * stride, step.failed
+    line = Lines(jnp.full(1, 0.5), stride[None, None], 1 / stride[None, None])
+    raised = lambda point: log_density(point) + jnp.where(point == x, height, 0.0)
+    step, _ = slice_sweeps(key, raised, x[None], line, 1)
+    return step.x[0, 0], step.failed[0]
 
 
 @pytest.mark.parametrize("stride", [0.003, 1.0, 300.0])
@@ -95,6 +98,30 @@ def test_a_slice_step_that_finds_no_point_fails_and_stays():
     ones = np.ones(len(KEYS))
     x, failed = slid(KEYS, ones, ones, 100 * ones)
     assert failed.all() and (x == 1).all()
+
+
+def test_sweeps_along_any_lines_keep_a_curved_distribution_and_return_its_values():
+    def evaluate(x):
+        residual = x[1] - x[0] ** 2
+        return jnp.stack([-(x[0] ** 2 + residual**2) / 2, residual])
+
+    directions = jnp.array([[1.0, 0.0], [0.0, 0.3], [2.0, 3.0]])
+    lines = Lines(np.array([0.7, -1.0]), directions, directions / (directions**2).sum(1, keepdims=True))
+    first, second = np.random.default_rng(2).normal(size=(2, len(KEYS)))
+    run = jax.jit(jax.vmap(lambda key, x: slice_sweeps(key, evaluate, x, lines, 3)))
+    step, values = run(KEYS, np.column_stack([first, second + first**2]))
+    assert not step.failed.any() and (np.diff(step.x, axis=1) != 0).all()
+    np.testing.assert_allclose(values[..., 1], step.x[..., 1] - step.x[..., 0] ** 2, atol=1e-12)
+    for normal in step.x[:, -1, 0], values[:, -1, 1]:
+        assert stats.kstest(normal, special.ndtr).pvalue > 0.001
+
+
+@pytest.mark.parametrize("more", [[], [2.0, 2.0, -3.5]], ids=["pairs", "longer ties"])
+def test_sorting_and_ranking_agree_with_scipy(more):
+    values = np.array([2.0, -0.0, np.inf, -3.5, 0.0, 1e-300, -np.inf, -1e-300, 2.0, *more])
+    with_nan = np.append(-np.nan, values)
+    np.testing.assert_array_equal(jax.jit(in_order)(with_nan), np.sort(with_nan))
+    np.testing.assert_array_equal(jax.jit(ranks)(values, np.sort(values)), stats.rankdata(values))
 
 
 def autoregression(correlation, shape, seed=0):
@@ -184,6 +211,18 @@ def test_a_mean_with_a_heavy_tail_is_inaccurate_even_when_many_draws_carry_it():
     assert heavy.sum() ** 2 / (heavy**2).sum() > 200
     assert posterior_of(light).estimate("rate").status == "ok"
     assert posterior_of(heavy).status == "ok" and posterior_of(heavy).estimate("rate").status == "inaccurate"
+
+
+@pytest.mark.parametrize("size", [64, 75])
+def test_the_jackknife_leaves_out_each_block_in_turn(size):
+    values = np.random.default_rng(3).gamma(2.0, size=size)
+    posterior, block = posterior_of(values[None]), np.arange(size) * 32 // size
+    for found, rule in [
+        (posterior.estimate("rate", "linex(3)"), lambda x: -np.log(np.exp(-3 * x).mean()) / 3),
+        (posterior.estimate(lambda params: params["rate"] - 2), lambda x: x.mean() - 2),
+    ]:
+        se = np.sqrt(31 * np.var([rule(values[block != index]) for index in range(32)]))
+        np.testing.assert_allclose([found.value, found.se], [rule(values), se], rtol=1e-10)
 
 
 def test_a_slight_tilt_keeps_its_digits():

@@ -27,14 +27,21 @@ def _threefry(first: Array, second: Array, counter: Array) -> tuple[Array, Array
     return x, y
 
 
-def uniforms(key: Array, size: int) -> Array:
-    """`size` independent draws, strictly between 0 and 1."""
+def uniforms(key: Array, size: int, skip: Array | None = None) -> Array:
+    """`size` independent draws, strictly between 0 and 1: the key's first, or those after `skip` others."""
     words = jax.random.key_data(key)
     if words.shape != (2,):
         words = jax.random.bits(key, (2,), jnp.uint32)
-    high, low = _threefry(words[0], words[1], lax.iota(jnp.uint32, size))
+    places = lax.iota(jnp.uint32, size)
+    high, low = _threefry(words[0], words[1], places if skip is None else places + skip.astype(jnp.uint32))
     fraction = (high.astype(jnp.uint64) << 20) | (low >> 12).astype(jnp.uint64)
     return lax.bitcast_convert_type(fraction | _BITS_OF_ONE, jnp.float64) - (1.0 - 2.0**-53)
+
+
+def neighbours(key: Array, count: int) -> Array:
+    """A random key and those that follow it. Their streams are independent, with no `split` to compile."""
+    words = jax.random.key_data(key) + np.arange(count, dtype=np.uint32)[:, None]
+    return jax.random.wrap_key_data(words, impl=jax.random.key_impl(key))
 
 
 def random_key(seed: int) -> Array:

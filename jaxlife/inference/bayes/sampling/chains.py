@@ -25,7 +25,7 @@ from jaxlife.numerics.newton import Maximum
 
 CHAINS, DRAWS, WARMUP = 4, 2000, 500
 _LEAST = {"chains": 1, "draws": 8, "warmup": 0}
-# The covariance is estimated afresh between each of these shares of the warm-up and the next.
+# The centre and covariance are estimated afresh between each of these shares of the warm-up and the next.
 _WINDOWS = (0.05, 0.15, 0.4, 0.75)
 _LEAST_WINDOW = 50
 _SEARCHED = 256
@@ -36,11 +36,13 @@ _FAR = 600.0
 class Kernel(NamedTuple):
     """One chain's moves, in unconstrained coordinates.
 
-    `start(x)` gives a state. `step(key, state, covariance)` gives the next, its x, and whether it failed.
+    `start(x)` gives a state. `step(key, state, centre, covariance)` makes so many `draws`. It gives the next
+    state, the x of each draw, and whether each failed.
     """
 
     start: Callable[[Array], Any]
-    step: Callable[[Array, Any, Array], tuple[Any, Array, Array]]
+    step: Callable[[Array, Any, Array, Array], tuple[Any, Array, Array]]
+    draws: int = 1
 
 
 def check_lengths(method: str, **lengths: Any) -> dict[str, int]:
@@ -91,28 +93,31 @@ def _run(
     warmup: int,
 ) -> tuple[dict[str, Array], Array, Status]:
     start_key, run_key = jax.random.split(key)
-    starts, covariance, started = _starts(density, mode, start_key, chains)
+    starts, normal, started = _starts(density, mode, start_key, chains)
     kernel, size = make_kernel(density, warmup), starts.shape[1]
     empty = jnp.zeros(()), jnp.zeros(size), jnp.zeros((size, size))
 
     def advance(carry: Any, inputs: Any) -> tuple[Any, Any]:
-        (states, covariance, sums), (keys, closes) = carry, inputs
-        states, x, failed = jax.vmap(kernel.step, (0, 0, None))(keys, states, covariance)
-        gaps = (x - starts[0]).T
-        count, first, second = sums = sums[0] + chains, sums[1] + gaps.sum(1), sums[2] + _products(gaps)
-        seen = (second - first * first[:, None] / count) / count
-        learnt = closes & (count >= _LEAST_WINDOW) & jnp.isfinite(inverse_root(seen)).all()
-        return (states, jnp.where(learnt, seen, covariance), select(closes, empty, sums)), (x, failed)
+        (states, normal, sums), (keys, closes) = carry, inputs
+        states, x, failed = jax.vmap(kernel.step, (0, 0, None, None))(keys, states, *normal)
+        gaps = (x.reshape(-1, size) - starts[0]).T
+        count, first, second = sums = sums[0] + failed.size, sums[1] + gaps.sum(1), sums[2] + _products(gaps)
+        seen = starts[0] + first / count, (second - first * first[:, None] / count) / count
+        learnt = closes & (count >= _LEAST_WINDOW) & jnp.isfinite(inverse_root(seen[1])).all()
+        return (states, select(learnt, seen, normal), select(closes, empty, sums)), (x, failed)
 
-    ends = np.isin(np.arange(warmup + draws), [int(share * warmup) - 1 for share in _WINDOWS])
-    inputs = jax.random.split(run_key, (warmup + draws, chains)), jnp.asarray(ends)
-    _, (x, failed) = lax.scan(advance, (jax.vmap(kernel.start)(starts), covariance, empty), inputs)
-    x, coordinates = x[warmup:].T, density.coordinates
+    steps = -(-(warmup + draws) // kernel.draws)
+    ends = np.isin(np.arange(steps), [int(share * warmup) // kernel.draws - 1 for share in _WINDOWS])
+    inputs = jax.random.split(run_key, (steps, chains)), jnp.asarray(ends)
+    _, made = lax.scan(advance, (jax.vmap(kernel.start)(starts), normal, empty), inputs)
+    in_order = lambda rows: rows.swapaxes(0, 1).reshape(chains, -1, *rows.shape[3:])
+    x, failed = (in_order(rows)[:, warmup : warmup + draws] for rows in made)
+    x, coordinates = jnp.moveaxis(x, -1, 0), density.coordinates
     far = (jnp.abs(x).max((1, 2)) > np.where(coordinates.linear, np.inf, _FAR)).any()
     params = coordinates.params(x)
     return (
         {name: jnp.where(started, params[name], jnp.nan) for name in coordinates.names},
-        failed[warmup:].T,
+        failed,
         Status.when(~started, "not_converged") | Status.when(far, "inaccurate"),
     )
 
@@ -121,8 +126,8 @@ def _products(rows: Array) -> Array:
     return (rows[:, None] * rows).sum(-1)
 
 
-def _starts(density: LogPosterior, mode: Maximum, key: Array, chains: int) -> tuple[Array, Array, Array]:
-    """A start for each chain, a first covariance, and whether any point of positive density was found."""
+def _starts(density: LogPosterior, mode: Maximum, key: Array, chains: int) -> tuple[Array, Any, Array]:
+    """A start for each chain, a first centre and covariance, and whether any point had positive density."""
     coordinates, size = density.coordinates, len(mode.x)
     guess = first_start(density.likelihood, coordinates, density)
     guess = jnp.where(mode.converged, mode.x, guess)
@@ -141,4 +146,5 @@ def _starts(density: LogPosterior, mode: Maximum, key: Array, chains: int) -> tu
     best = jnp.unravel_index(jnp.argmax(values), values.shape)
     fair = values > values[best] - 10.0 * size
     starts = candidates[jnp.argmax(fair, axis=0), jnp.arange(chains)]
-    return jnp.where(fair.any(0)[:, None], starts, candidates[best]), square(root), fair.any()
+    centre = candidates[best]
+    return jnp.where(fair.any(0)[:, None], starts, centre), (centre, square(root)), fair.any()

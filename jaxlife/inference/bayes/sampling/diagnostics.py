@@ -11,24 +11,22 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
+from jaxlife.inference.bayes.sampling.sorting import in_order, ranks
+
 
 @jax.jit
 def diagnose(draws: Array) -> tuple[Array, Array]:
     """The rank-normalised split R-hat (the larger of the bulk's and the tails') and bulk effective size."""
     half = draws.shape[1] // 2
     split = jnp.concatenate([draws[:, :half], draws[:, -half:]])
-    scores = jax.vmap(_normal_scores)(jnp.stack([split, jnp.abs(split - jnp.median(split))]))
+    ordered, middle = in_order(split.ravel()), split.size // 2
+    folded = jnp.abs(split - (ordered[middle - 1] / 2 + ordered[middle] / 2))
+    ranked = jax.vmap(ranks)(jnp.stack([split, folded]), jnp.stack([ordered, in_order(folded.ravel())]))
+    scores = ndtri((ranked - 3 / 8) / (split.size + 1 / 4))
     within, between = scores.var(-1, ddof=1).mean(-1), scores.mean(-1).var(-1, ddof=1)
     r_hat = jnp.sqrt(between / within + (half - 1) / half).max()
     moved = split.max() > split.min()
     return jnp.where(moved, r_hat, jnp.nan), jnp.where(moved, _effective_size(scores[0]), jnp.nan)
-
-
-def _normal_scores(draws: Array) -> Array:
-    ordered = jnp.sort(draws.ravel())
-    below, through = (jnp.searchsorted(ordered, draws, side=side) for side in ("left", "right"))
-    rank = (below + through + 1).astype(jnp.float64) / 2
-    return ndtri((rank - 3 / 8) / (draws.size + 1 / 4))
 
 
 def _effective_size(draws: Array) -> Array:

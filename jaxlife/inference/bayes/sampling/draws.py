@@ -19,6 +19,7 @@ from jaxlife.inference.bayes.edges import has_jump, may_jump
 from jaxlife.inference.bayes.minimiser import minimise_expected_loss
 from jaxlife.inference.bayes.posterior import Posterior, check_loss
 from jaxlife.inference.bayes.sampling.diagnostics import diagnose
+from jaxlife.inference.bayes.sampling.sorting import in_order
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float, xp
@@ -124,6 +125,11 @@ class SampledPosterior(Posterior):
         return min(_BLOCKS, self._size)
 
     @property
+    def _block_starts(self) -> np.ndarray:
+        """The first draw of each block, and then the number of draws."""
+        return -(-np.arange(self._blocks + 1) * self._size // self._blocks)
+
+    @property
     def _kept(self) -> Array:
         return jnp.arange(self._size) * self._blocks // self._size != self._left_out
 
@@ -153,8 +159,18 @@ class SampledPosterior(Posterior):
         worth = xp.minimum(xp.array(list(self.effective_size.values())).min(), self._size)
         return self.draws, xp.full(self.failed_steps.shape, 1 / self._size), worth
 
-    def _average(self, values: Array) -> Array:
-        return jnp.where(self._kept, values, 0.0).sum() / self._kept.sum()
+    def _by_block(self, values: Array, fill: float) -> Array:
+        """A row for each block of draws, filled up to one length. The jackknife sums each only once."""
+        starts = self._block_starts
+        places = starts[:-1, None] + np.arange(np.diff(starts).max())
+        if places.size == self._size:
+            return values.reshape(places.shape)
+        return jnp.where(places < starts[1:, None], values[np.minimum(places, self._size - 1)], fill)
+
+    def _average(self, sums: Array) -> Array:
+        """The average over the kept draws, from the sum in each block."""
+        kept = jnp.arange(self._blocks) != self._left_out
+        return jnp.where(kept, sums, 0.0).sum() / jnp.where(kept, np.diff(self._block_starts), 0).sum()
 
     def _trust(self, log_terms: Array) -> Status:
         """`inaccurate` if a few terms carry an average, so that unseen ones may outweigh them."""
@@ -163,7 +179,7 @@ class SampledPosterior(Posterior):
 
         def is_heavy() -> Array:
             """By Hill's estimate of the tail index."""
-            tail = jnp.sort(log_terms)[-min(self._size // 5, 3 * math.isqrt(self._size)) - 1 :]
+            tail = in_order(log_terms)[-min(self._size // 5, 3 * math.isqrt(self._size)) - 1 :]
             return (tail[1:] - tail[0]).mean() > _MAX_TAIL_INDEX
 
         # A tail in which no term is a hundredth of the sum is cut off, however steeply it begins.
@@ -172,17 +188,21 @@ class SampledPosterior(Posterior):
 
     def _log_moment(self, target: Target, moment: Moment) -> Estimate:
         log_terms = self._at_draws(Tilt(self._drawn(target), moment))
-        top = jnp.where(self._kept, log_terms, -jnp.inf).max()
+        rows = self._by_block(log_terms, -np.inf)
+        tops, sizes = rows.max(1), np.diff(self._block_starts)
+        top = jnp.where(jnp.arange(self._blocks) != self._left_out, tops, -jnp.inf).max()
         # In this form a slight tilt, as of linex(1e-9), keeps its digits.
-        value = jnp.where(top == -jnp.inf, top, top + log1p(self._average(expm1(log_terms - top))))
+        counted = (np.arange(rows.shape[1]) < sizes[:, None]) & (tops > -jnp.inf)[:, None]
+        within, between = jnp.where(counted, expm1(rows - tops[:, None]), 0.0).sum(1), expm1(tops - top)
+        average = self._average(within * (1 + between) + sizes * between)
+        value = jnp.where(top == -jnp.inf, top, top + log1p(average))
         return Estimate.of(value, self._trust(log_terms) | Status.when(top == jnp.inf, "diverges"))
 
     def _real_mean(self, target: Target) -> Estimate:
         values = self._at_draws(target)
         infinite = Status.when(jnp.isinf(values).any(), "diverges")
-        return Estimate.of(
-            self._average(values), self._trust(log(jnp.abs(values - values.mean()))) | infinite
-        )
+        mean = self._average(self._by_block(values, 0.0).sum(1))
+        return Estimate.of(mean, self._trust(log(jnp.abs(values - values.mean()))) | infinite)
 
     def _enough_beyond(self, values: Array, share: Any) -> Status:
         few = Status.when(self._worth * share < _LEAST_BEYOND, "inaccurate")
@@ -200,7 +220,7 @@ class SampledPosterior(Posterior):
 
     @program("a summary of the draws", SOME)
     def _shortest(self, target: Target, level: Any) -> Interval:
-        values = jnp.sort(self._at_draws(target))
+        values = in_order(self._at_draws(target))
         ends = jnp.arange(self._size) + jnp.floor(level * self._size).astype(int)
         widths = values.at[ends].get(mode="fill", fill_value=np.inf) - values
         first = jnp.argmin(jnp.where(jnp.isnan(widths), jnp.inf, widths))
@@ -212,7 +232,7 @@ class SampledPosterior(Posterior):
         """A Gaussian kernel estimate on the log or logit scale, reflected at the extreme draws."""
         straighten = target.range.straightened
         slopes = jnp.exp(-target.range.log_slope(straighten(values)))
-        points = jnp.sort(straighten(self._at_draws(target)))
+        points = in_order(straighten(self._at_draws(target)))
         finite = jnp.isfinite(points)
         low, high = points.min(where=finite, initial=np.inf), points.max(where=finite, initial=-np.inf)
         quartiles = points[3 * self._size // 4] - points[self._size // 4]

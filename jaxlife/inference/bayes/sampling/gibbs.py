@@ -14,13 +14,14 @@ from jaxlife.inference.bayes.density import LogPosterior
 from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.sampling.chains import CHAINS, DRAWS, WARMUP, Kernel, run_chains
 from jaxlife.inference.bayes.sampling.draws import SampledPosterior
-from jaxlife.inference.bayes.sampling.steps import gamma_draw, log_concave_draw, slice_step
+from jaxlife.inference.bayes.sampling.steps import Lines, gamma_draw, log_concave_draw, slice_sweeps
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.numerics.elementary import log
-from jaxlife.numerics.linear import inverse_root, times
+from jaxlife.numerics.linear import inverse_root, square, times
+from jaxlife.numerics.random import neighbours
 
-# The width of a slice step's stride, in standard deviations.
-_STRIDE = 3.0
+# The sweeps in a round. Only the first has the draws by rejection, which cost many slice steps each.
+_SWEEPS = 25
 
 
 @public
@@ -42,8 +43,10 @@ def gibbs(
         power | rate ~ gamma(a + n, b − Σ ln(1 − exp(−rate·t)))
         rate | power ∝ rate^(c + n − 1)·exp(−rate·(d + Σ t))·Π (1 − exp(−rate·t))^(power − 1), by rejection
 
-    A conditional with no such structure gets a slice step. Further slice steps follow the posterior's
-    correlations. Pass `fit` if the MLE is already known.
+    Every sweep draws a gamma conditional exactly. It moves the other parameters by slice steps, along their
+    axes and along the posterior's correlations, with the gamma one integrated out. The draw by rejection
+    costs more and moves less, so it opens every 25th sweep, unless its parameter is the only one. Pass `fit`
+    if the MLE is already known.
     With `likelihood="spacings"` the product of spacings takes the likelihood's place.
 
     >>> model = jl.Model(jl.families.generalized_exponential)
@@ -70,7 +73,7 @@ def _log_concave_names(density: LogPosterior) -> list[str]:
 
 
 def _gamma_conditional(density: LogPosterior, x: Array) -> tuple[Array, Array, Array]:
-    """The shape and log rate of the gamma factor given the rest of x, and the rest's marginal log density."""
+    """The log density of x with the gamma factor integrated out, and that factor's shape and log rate."""
     model, coordinates, factor = density.model, density.coordinates, density.conjugate
     assert factor is not None
     params = coordinates.params(x)
@@ -79,18 +82,20 @@ def _gamma_conditional(density: LogPosterior, x: Array) -> tuple[Array, Array, A
     for name, axis, entry in zip(coordinates.names, coordinates.axes, x, strict=True):
         if name != factor.parameter:
             marginal += model.prior[name].log_kernel(params[name], (axis, entry)) + axis.log_slope(entry)
-    return shape, log(rate), marginal
+    return marginal, shape, log(rate)
 
 
-def _directions(covariance: Array, moved: list[int], sliced: list[int]) -> Array:
-    """One stride to a row: along each axis in `sliced`, then uncorrelated directions among those `moved`."""
+def _lines(centre: Array, covariance: Array, moved: list[int]) -> Lines:
+    """Along each axis that is `moved`, and then in uncorrelated directions among them."""
     block = covariance[np.ix_(moved, moved)]
     whitening = inverse_root(block)
-    along_axes = jnp.diag(lax.rsqrt((whitening**2).sum(1)))[np.isin(moved, sliced)]
-    uncorrelated = times(whitening.T[:, None, :], block)
-    # The last of these is the last axis again.
-    rows = jnp.concatenate([along_axes, uncorrelated[:-1] if moved[-1] in sliced else uncorrelated])
-    return _STRIDE * times(rows[:, None, :], jnp.eye(len(covariance))[np.array(moved)])
+    precision = square(whitening)
+    deviations = lax.rsqrt(jnp.diag(precision))
+    # The last uncorrelated direction is the last axis again.
+    directions = jnp.concatenate([jnp.diag(deviations), times(whitening.T[:, None, :], block)[:-1]])
+    gauges = jnp.concatenate([deviations[:, None] * precision, whitening.T[:-1]])
+    places = jnp.eye(len(covariance))[np.array(moved)]
+    return Lines(centre, times(directions[:, None, :], places), times(gauges[:, None, :], places))
 
 
 def _kernel(density: LogPosterior, warmup: int) -> Kernel:
@@ -98,38 +103,37 @@ def _kernel(density: LogPosterior, warmup: int) -> Kernel:
     conjugate = factor.parameter if factor else None
     moved = [index for index, name in enumerate(names) if name != conjugate]
     exact = [index for index in moved if names[index] in _log_concave_names(density)]
-    sliced = [index for index in moved if index not in exact]
+    sweeps = 1 if exact and len(names) == 1 else _SWEEPS
 
     # The gamma factor is integrated out of the slice steps and drawn straight after them. That leaves the
     # posterior invariant, and frees the others from the narrow ridge that they form with it.
-    def log_density(x: Array) -> Array:
-        return density(x) if conjugate is None else _gamma_conditional(density, x)[2]
-
-    def slide(state: tuple[Array, Array], inputs: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        (x, value), (key, direction) = state, inputs
-        step, value = slice_step(key, lambda length: log_density(x + length * direction), value)
-        return (x + step.x * direction, value), step.failed
+    def evaluate(x: Array) -> Array:
+        return jnp.stack([density(x)] if conjugate is None else _gamma_conditional(density, x))
 
     def exact_draw(key: Array, x: Array, index: int) -> tuple[Array, Array]:
         conditional = lambda entry: density((*x[:index], entry, *x[index + 1 :]))
         step = log_concave_draw(key, conditional, x[index])
         return x.at[index].set(step.x), step.failed
 
-    def sweep(key: Array, x: Array, covariance: Array) -> tuple[Array, Array, Array]:
-        keys, failures = jax.random.split(key, 2 * len(names) + 1), []
+    def round_of_sweeps(key: Array, x: Array, centre: Array, covariance: Array) -> tuple[Array, Array, Array]:
+        keys, failed = neighbours(key, len(exact) + 1 + sweeps), jnp.zeros(sweeps, bool)
         for place, index in enumerate(exact):
-            x, failed = exact_draw(keys[place], x, index)
-            failures.append(failed)
-        if sliced or len(names) > 1:
-            directions = _directions(covariance, moved, sliced)
-            inputs = keys[len(exact) : len(exact) + len(directions)], directions
-            (x, _), failed = lax.scan(slide, (x, log_density(x)), inputs)
-            failures.append(failed.any())
+            x, missed = exact_draw(keys[place], x, index)
+            failed |= missed & (np.arange(sweeps) == 0)
+        if sweeps == 1:
+            return x, x[None], failed
+        if moved:
+            lines = _lines(centre, covariance, moved)
+            (xs, missed), values = slice_sweeps(keys[len(exact)], evaluate, x, lines, sweeps)
+            failed |= missed
+        else:
+            xs, values = jnp.tile(x, (sweeps, 1)), jnp.tile(evaluate(x), (sweeps, 1))
         if factor is not None:
+            # No slice step reads the gamma factor, so its draws for the whole round are made side by side.
             index, sign = names.index(factor.parameter), -1.0 if factor.inverse else 1.0
-            step = gamma_draw(keys[-1], *_gamma_conditional(density, x)[:2], sign * x[index])
-            x = x.at[index].set(sign * step.x)
-            failures.append(step.failed)
-        return x, x, jnp.array(failures).any()
+            step = jax.vmap(gamma_draw)(keys[-sweeps:], values[:, 1], values[:, 2], sign * xs[:, index])
+            xs = jnp.where(np.arange(len(names)) == index, sign * step.x[:, None], xs)
+            failed |= step.failed
+        return xs[-1], xs, failed
 
-    return Kernel(lambda x: x, sweep)
+    return Kernel(lambda x: x, round_of_sweeps, sweeps)

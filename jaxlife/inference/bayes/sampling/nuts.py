@@ -65,11 +65,11 @@ def _kernel(density: LogPosterior, warmup: int) -> Kernel:
             forward_mode_differentiation=True,
         )
 
-    def step(key: Array, state: Any, covariance: Array) -> tuple[Any, Array, Array]:
+    def step(key: Array, state: Any, centre: Array, covariance: Array) -> tuple[Any, Array, Array]:
         tuning = state.adapt_state._replace(
             inverse_mass_matrix=covariance, mass_matrix_sqrt=inverse_root(covariance)
         )
         state = sample_kernel(state._replace(adapt_state=tuning, rng_key=key))
-        return state, state.z, state.diverging | (state.num_steps >= 2**_MAX_DEPTH - 1)
+        return state, state.z[None], (state.diverging | (state.num_steps >= 2**_MAX_DEPTH - 1))[None]
 
     return Kernel(start, step)

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxlife.numerics.derivatives import derivatives
 from jaxlife.numerics.elementary import log
+from jaxlife.numerics.linear import times
 from jaxlife.numerics.random import uniforms
 from jaxlife.numerics.roots import find_root
 
@@ -16,7 +17,9 @@ LogDensity = Callable[[Array], Array]
 
 # About eight proposals in nine are accepted.
 _PROPOSALS = 32
-_STRIDES, _SHRINKS = 200, 60
+_SHRINKS = 100
+# In standard deviations: the scale of a slice step's map, set by trial, and the farthest that it serves.
+_SCALE, _FARTHEST = 1.7, 300.0
 
 
 class Step(NamedTuple):
@@ -50,6 +53,13 @@ def _or_stay(x: Array, found: Array, current: Array) -> Step:
     return Step(jnp.where(found, x, current), ~found)
 
 
+class _Trial(NamedTuple):
+    tried: Array
+    chances: Array
+    x: Array
+    found: Array
+
+
 def _reject(key: Array, log_density: LogDensity, mode: Array, sd: Array) -> tuple[Array, Array]:
     """Devroye's rejection method for a log-concave density, under a flat top with two exponential tails.
 
@@ -65,67 +75,106 @@ def _reject(key: Array, log_density: LogDensity, mode: Array, sd: Array) -> tupl
     top = jnp.minimum(jnp.abs(slopes[1]) * reach, (right - left) / (1 / rise + 1 / fall))
     left, right = left + top / rise, right - top / fall
     sound = (rise > 0) & (fall > 0) & jnp.isfinite(left + right)
-    place, height = uniforms(key, 2 * _PROPOSALS).reshape(2, -1)
     area = 1 / rise + (right - left) + 1 / fall
-    before, after = place * area * rise, (1 - place) * area * fall
-    drop = log(jnp.minimum(jnp.minimum(before, after), 1.0))
-    middle = left + (before - 1) / rise
-    proposals = mode + jnp.where(
-        before < 1, left + drop / rise, jnp.where(after < 1, right - drop / fall, middle)
-    )
-    levels = values[1] + top + drop + log(height)
-    tried, found = lax.while_loop(
-        lambda state: sound & ~state[1] & (state[0] < _PROPOSALS),
-        lambda state: (state[0] + 1, log_density(proposals[state[0]]) >= levels[state[0]]),
-        (0, jnp.zeros((), bool)),
-    )
-    return proposals[tried - 1], found
+
+    # A pass makes the uniform draws of the next one, or they would be compiled once for each use.
+    def advance(s: _Trial) -> _Trial:
+        place, height = s.chances
+        before, after = place * area * rise, (1 - place) * area * fall
+        drop = log(jnp.minimum(jnp.minimum(before, after), 1.0))
+        middle = left + (before - 1) / rise
+        x = mode + jnp.where(
+            before < 1, left + drop / rise, jnp.where(after < 1, right - drop / fall, middle)
+        )
+        found = (s.tried > 0) & (log_density(x) >= values[1] + top + drop + log(height))
+        return _Trial(s.tried + 1, uniforms(key, 2, 2 * s.tried), x, found)
+
+    first = _Trial(jnp.zeros((), int), jnp.full(2, 0.5), mode, jnp.zeros((), bool))
+    end = lax.while_loop(lambda s: sound & ~s.found & (s.tried <= _PROPOSALS), advance, first)
+    return end.x, end.found
 
 
-class _Slice(NamedTuple):
-    # Phase 0 moves the left end out, 1 the right end, 2 shrinks the interval, and 3 has found a point.
-    phase: Array
+class Lines(NamedTuple):
+    """The lines of a sweep. A row of `directions` is one standard deviation long.
+
+    Its row of `gauges`, times x − `centre`, is how many of those x lies from the middle of its line.
+    """
+
+    centre: Array
+    directions: Array
+    gauges: Array
+
+
+class _Slices(NamedTuple):
+    # The steps finished, the points tried in all, and those refused in this step.
+    steps: Array
+    tried: Array
+    shrinks: Array
+    # The next two uniform draws. Made where they are used, they would be compiled once for each use.
+    chances: Array
     left: Array
     right: Array
-    strides: Array
-    longest: Array
-    shrinks: Array
+    level: Array
     x: Array
-    value: Array
+    values: Array
+    failed: Array
+    # A column for each sweep: x, its values, and whether a step failed.
+    kept: Array
 
 
-def slice_step(key: Array, log_density: LogDensity, value: Array) -> tuple[Step, Array]:
-    """Neal's (2003) slice step in strides of 1 from 0, where the log density is `value`; and its new value.
+def slice_sweeps(
+    key: Array, evaluate: Callable[[Array], Array], x: Array, lines: Lines, sweeps: int
+) -> tuple[Step, Array]:
+    """Sweeps of one slice step along each line. After each sweep: x, and its values, a sweep to a row.
 
-    The strides allowed are shared at random between the two sides, which keeps the step valid when a side
-    runs out. It counts as failed when one side took half of them: the density then has no scale that the
-    sampler knows.
+    `evaluate(x)` gives those: the log density, and then whatever else is wanted at the draws.
+
+    A step maps its whole line onto v in (−1, 1), by z = v / (1 − v²)^¼, and shrinks that interval as Neal
+    (2003) does. A normal density is nearly flat in v, so the first point tried is mostly taken, and is all
+    but independent of the last. Any other density stays invariant too, and only costs more points. A step
+    fails if it finds none, or starts so far out that the density has no scale that the sampler knows.
     """
-    draws = uniforms(key, 3 + _SHRINKS)
-    level, to_left = value + log(draws[0]), jnp.floor(_STRIDES * draws[1]).astype(int)
+    count, evaluate = len(lines.directions), jax.jit(evaluate)
+    # With w = √(1 − v²), this is dz/dv.
+    slope = lambda w: (1 + w * w) / (2 * w * w * jnp.sqrt(w))
 
-    # One loop serves all three phases, so the density is compiled once and chains in a batch seldom wait.
-    def advance(s: _Slice) -> _Slice:
-        leftwards, rightwards, shrinking = s.phase == 0, s.phase == 1, s.phase == 2
-        between = s.left + draws[3 + s.shrinks] * (s.right - s.left)
-        x = jnp.where(leftwards, s.left, jnp.where(rightwards, s.right, between))
-        at_x = log_density(x)
-        inside = (at_x >= level) & (at_x < jnp.inf)
-        stride = ~shrinking & inside & (s.strides < jnp.where(leftwards, to_left, _STRIDES - 1 - to_left))
-        return _Slice(
-            s.phase + jnp.where(shrinking, inside, ~stride),
-            jnp.where(shrinking & (x < 0), x, s.left - (leftwards & stride)),
-            jnp.where(shrinking & (x >= 0), x, s.right + (rightwards & stride)),
-            jnp.where(stride, s.strides + 1, 0),
-            jnp.maximum(s.longest, s.strides),
-            s.shrinks + shrinking,
+    # One pass tries one point, whichever step a chain has reached, so chains in a batch wait only at the end.
+    # The opening pass only evaluates the start, so that the density is compiled once.
+    def advance(s: _Slices) -> _Slices:
+        line, fresh, opening = s.steps % count, s.shrinks == 0, s.steps < 0
+        z = times(lines.gauges[line], s.x - lines.centre) / _SCALE
+        w = 2 / (z * z + jnp.sqrt(z**4 + 4))
+        place, height = s.chances
+        left, right = jnp.where(fresh, -1.0, s.left), jnp.where(fresh, 1.0, s.right)
+        v = left + place * (right - left)
+        new_w = jnp.sqrt((1 - v) * (1 + v))
+        level = jnp.where(fresh, height * slope(w), s.level)
+        point = s.x + _SCALE * (v / jnp.sqrt(new_w) - z) * lines.directions[line]
+        found = evaluate(point := jnp.where(opening, s.x, point))
+        inside = (found[0] - s.values[0] >= log(level / slope(new_w))) & (found[0] < jnp.inf) & (new_w > 0)
+        inside = opening | (inside & (point != s.x).any())
+        done, below = inside | (s.shrinks == _SHRINKS), v < z * jnp.sqrt(w)
+        x, values = jnp.where(inside, point, s.x), jnp.where(inside, found, s.values)
+        failed = s.failed | (done & ~inside) | (_SCALE * jnp.abs(z) > _FARTHEST)
+        column = jnp.concatenate([x, values, failed[None]])[:, None]
+        return _Slices(
+            s.steps + done,
+            s.tried + 1,
+            jnp.where(done, 0, s.shrinks + 1),
+            uniforms(key, 2, 2 * s.tried),
+            jnp.where(below, v, left),
+            jnp.where(below, right, v),
+            level,
             x,
-            at_x,
+            values,
+            failed & ~(done & (line == count - 1)),
+            jnp.where(jnp.arange(sweeps) == s.steps // count, column, s.kept),
         )
 
-    zero = jnp.zeros((), int)
-    first = _Slice(zero, -draws[2], 1 - draws[2], zero, zero, zero, jnp.zeros(()), value)
-    end = lax.while_loop(lambda s: (s.phase < 3) & (s.shrinks < _SHRINKS), advance, first)
-    found = end.phase == 3
-    step = Step(jnp.where(found, end.x, 0.0), ~found | (end.longest >= _STRIDES // 2))
-    return step, jnp.where(found, end.value, value)
+    none, zero, values = jnp.zeros((), int), jnp.zeros(()), jnp.zeros(jax.eval_shape(evaluate, x).shape)
+    kept = jnp.zeros((len(x) + len(values) + 1, sweeps))
+    first = _Slices(
+        none - 1, none, none, jnp.full(2, 0.5), zero, zero, zero, x, values, jnp.zeros((), bool), kept
+    )
+    kept = lax.while_loop(lambda s: s.steps < sweeps * count, advance, first).kept.T
+    return Step(kept[:, : len(x)], kept[:, -1] > 0), kept[:, len(x) : -1]

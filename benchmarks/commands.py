@@ -48,9 +48,13 @@ def study_cost(study: dict[str, Any], replications: int, cache: Path) -> Cost:
     """The cost of `jaxlife study` into a new folder."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "study.toml")
-        keys = [f"{key} = {json.dumps(value)}" for key, value in study.items() if key != "truth"]
-        truth = [f"{name} = {value}" for name, value in study["truth"].items()]
-        file.write_text("\n".join([*keys, f"replications = {replications}", "seed = 1", "[truth]", *truth]))
+        lines = lambda table: [f"{key} = {json.dumps(value)}" for key, value in table.items()]
+        tables = {key: value for key, value in study.items() if isinstance(value, dict)}
+        keys = {key: value for key, value in study.items() if key not in tables}
+        text = lines({**keys, "replications": replications, "seed": 1})
+        for name, table in tables.items():
+            text += [f"[{name}]", *lines(table)]
+        file.write_text("\n".join(text))
         return cost([*JAXLIFE, "study", str(file), "--out", f"{folder}/run"], cache)
 
 
@@ -58,7 +62,7 @@ def marginal_microseconds(study: dict[str, Any], replications: int, cache: Path,
     """Per replication, with start-up and compiling taken out: the time that `replications` more add to a
     short run.
     """
-    short = max(replications // 100, 1000)
+    short = max(replications // 100, min(replications // 10, 1000))
     study_cost(study, short, cache)
     fixed, whole = (
         min(study_cost(study, count, cache).seconds for _ in range(repeats))

@@ -4,10 +4,12 @@ import ctypes
 import json
 import shutil
 import subprocess
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.special import softmax
 
@@ -91,43 +93,49 @@ def peers(sheet: Sheet) -> None:
 
 def samplers(sheet: Sheet) -> None:
     import numpyro
+    from numpyro.diagnostics import effective_sample_size
     from numpyro.distributions import Gamma
     from numpyro.infer import MCMC, NUTS
 
     title = "Samplers: generalized exponential, n = 50, gamma(2, 1) priors, 4 chains of 500 + 2,000 steps"
-    sheet.table(title, "sampler", "ms a data set", "largest difference from quadrature")
+    sheet.table(
+        title, "sampler", "ms a data set", "effective draws a second", "largest difference from quadrature"
+    )
     model = jl.Model("generalized_exponential", dict.fromkeys(("power", "rate"), jl.priors.gamma(2, 1)))
     data, keys = by_hand.draw(np.random.default_rng(1), 16, 50), jax.random.split(jax.random.key(1), 16)
     means = lambda posterior: [posterior.estimate(name).value for name in model.free]
     exact = np.array([means(jl.quadrature(model, jl.Sample.exact(x))) for x in data])
 
     def row(name: str, run: Any, count: int) -> None:
-        found, seconds = timed(lambda: np.array(run()))
-        sheet.row(name, f"{seconds / count * 1e3:,.0f}", sheet.agrees(name, found, exact[:count], 0.03))
+        """`run` gives each data set's means, and its draws as [parameter, chain, draw]."""
+        (found, draws), seconds = timed(lambda: [np.array(part) for part in run()])
+        # One measure serves every sampler: NumPyro's, of the parameter that mixes worst.
+        effective = sum(min(effective_sample_size(chains) for chains in one) for one in draws)
+        difference = sheet.agrees(name, found, exact[:count], 0.03)
+        sheet.row(name, f"{seconds / count * 1e3:,.0f}", f"{effective / seconds:,.0f}", difference)
 
     for sampler in (jl.gibbs, jl.nuts):
-        one = lambda x, key, sampler=sampler: means(
-            sampler(model, jl.Sample.exact(x), key, chains=4, draws=2000, warmup=500)
-        )
+
+        def one(x: Any, key: Any, sampler: Any = sampler) -> tuple[Any, Any]:
+            posterior = sampler(model, jl.Sample.exact(x), key, chains=4, draws=2000, warmup=500)
+            return jnp.stack(means(posterior)), jnp.stack([posterior.draws[name] for name in model.free])
+
         batched = jax.jit(jax.vmap(one)).lower(data, keys).compile()
-        row(
-            f"jaxlife `{sampler.__name__}` under `vmap`",
-            lambda batched=batched: np.transpose(batched(data, keys)),
-            16,
-        )
+        row(f"jaxlife `{sampler.__name__}` under `vmap`", partial(batched, data, keys), 16)
 
     def program(x: np.ndarray) -> None:
         params = {name: numpyro.sample(name, Gamma(2.0, 1.0)) for name in model.free}
         numpyro.factor("data", model.family.log_pdf(x, params).sum())
 
-    def chain(mcmc: MCMC, index: int) -> list[float]:
+    def chain(mcmc: MCMC, index: int) -> tuple[np.ndarray, np.ndarray]:
         mcmc.run(keys[index], data[index])
-        return [mcmc.get_samples()[name].mean() for name in model.free]
+        draws = np.array([mcmc.get_samples(group_by_chain=True)[name] for name in model.free])
+        return draws.mean((1, 2)), draws
 
     sizes = {"num_warmup": 500, "num_samples": 2000, "num_chains": 4}
     new = lambda: MCMC(
         NUTS(program), **sizes, chain_method="vectorized", progress_bar=False, jit_model_args=True
     )
     chain(reused := new(), 0)
-    row("NumPyro loop, one `MCMC` reused", lambda: [chain(reused, index) for index in range(3)], 3)
-    row("NumPyro loop, a new `MCMC` each", lambda: [chain(new(), index) for index in range(2)], 2)
+    row("NumPyro loop, one `MCMC` reused", lambda: zip(*(chain(reused, i) for i in range(3)), strict=True), 3)
+    row("NumPyro loop, a new `MCMC` each", lambda: zip(*(chain(new(), i) for i in range(2)), strict=True), 2)

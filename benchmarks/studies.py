@@ -12,6 +12,8 @@ LINDLEY: dict[str, Any] = {
     "truth": {"power": 2, "rate": 1},
 }
 WEIBULL = {**LINDLEY, "family": "weibull", "schemes": ["type2(50, 40)"], "truth": {"shape": 2, "scale": 1}}
+LOGLOGISTIC = {**LINDLEY, "family": "loglogistic", "truth": {"shape": 2, "scale": 1}}
+GIBBS = {**LINDLEY, "methods": ["gibbs"], "prior": {"power": "gamma(2, 1)", "rate": "gamma(2, 1)"}}
 STEPS = {
     **LINDLEY,
     "family": "step_stress(exponential, [0.6])",
@@ -25,20 +27,22 @@ WEIBULL_STEPS = {
 }
 # Each cell's study, its target as a multiple of the yardstick's time B, and the replications to time.
 CELLS = {
-    "generalized exponential, MLE and Lindley": (LINDLEY, 1 / 3, 8_000_000),
+    "generalized exponential, MLE and Lindley": (LINDLEY, 0.15, 8_000_000),
+    "log-logistic, MLE and Lindley": (LOGLOGISTIC, 0.33, 2_000_000),
     "Weibull, `type2(50, 40)`, MLE and Lindley": (WEIBULL, 1 / 2, 6_000_000),
     "step-stress exponential, MLE and Lindley": (STEPS, 2.0, 2_000_000),
     "step-stress Weibull, MLE and Lindley": (WEIBULL_STEPS, 2.0, 1_000_000),
     "generalized exponential, Tierney-Kadane means": (
         {**LINDLEY, "methods": ["tierney_kadane"]},
-        1.5,
+        0.33,
         2_000_000,
     ),
     "generalized exponential, exact means to 1e-6": (
         {**LINDLEY, "methods": ["quadrature(tolerance=1e-6)"]},
-        3.0,
+        0.8,
         1_000_000,
     ),
+    "generalized exponential, `gibbs`, 4 chains of 500 + 2,000 steps": (GIBBS, 2500.0, 400),
 }
 # The studies to which predictions are added, and their replications.
 PREDICTING: dict[str, tuple[dict[str, Any], int]] = {
@@ -57,7 +61,7 @@ def cells(sheet: Sheet) -> None:
     for name, (study, target, replications) in CELLS.items():
         microseconds = marginal_microseconds(study, replications, sheet.cache)
         ratio = microseconds / sheet.yardstick
-        sheet.row(name, f"{microseconds:.2f}", f"{ratio:.2f}", sheet.at_most(name, ratio, target))
+        sheet.row(name, f"{microseconds:,.2f}", f"{ratio:,.2f}", sheet.at_most(name, ratio, target))
 
 
 def prediction(sheet: Sheet) -> None:

@@ -155,10 +155,22 @@ def log1mexp(x: Array) -> Array:
     return -log1p(odds(x))
 
 
-@_with_slope(lambda x: jnp.exp(-softplus(-x)))
+def _lesser_odds(x: Array) -> Array:
+    """exp(−|x|), written so that the compiler sees that x and −x share it."""
+    return xp.exp(xp.minimum(x, -x))
+
+
+@_with_slope(lambda x: _logistic(x) * _logistic(-x))
+def _logistic(x: Array) -> Array:
+    """1 / (1 + exp(−x))."""
+    lesser = _lesser_odds(x)
+    return xp.where(x > 0, 1.0, lesser) / (1.0 + lesser)
+
+
+@_with_slope(_logistic)
 def softplus(x: Array) -> Array:
     """ln(1 + exp(x))."""
-    return xp.maximum(x, 0.0) + log1p(xp.exp(-xp.abs(x)))
+    return xp.maximum(x, 0.0) + log1p(_lesser_odds(x))
 
 
 def log1mexp_exp(z: Array) -> Array:

@@ -329,3 +329,16 @@ def test_an_exponential_tilt_beats_a_power_law_on_every_sample(seed):
     # With the rate integrated out, the power's density falls only as a power of it.
     times = -np.log1p(-(np.random.default_rng(seed).random(20) ** (2 / (1 + seed))))
     assert status(model("generalized_exponential"), sample(times), "power", "linex(-0.01)") == "diverges"
+
+
+def test_a_moment_that_explodes_beside_the_ridge():
+    """As power goes to 0 at any one rate, 1 / quantile(0.9) grows as exp(0.105 / power).
+
+    The likelihood falls only as power^140, but by e^−1300 before it is overtaken.
+    """
+    times = -np.log1p(-(((np.arange(70) + 0.5) / 140) ** (1 / 3)))
+    sample = jl.Sample.from_rows([*times, times[-1]], [*times, None], [1] * 70 + [70])
+    model = jl.Model(jl.families.generalized_exponential, {"power": jl.priors.gamma(0.2, 0.07)})
+    verdict = jl.existence(model, sample, "quantile(0.9)", "entropy(1)")
+    assert (str(verdict.status), verdict.parameter) == ("diverges", "power")
+    assert jl.existence(model, sample, "power", "entropy(1)").status == "ok"

@@ -196,7 +196,23 @@ def judge_moment(walks: Walks, tilt: Array, overflowed: Array) -> Finding:
     )
     hidden = _beyond_a_valley(walks, tilt, overflowed) | _explodes(whole, walks, ridge, overflowed[..., 0])
     beyond = _along(walks, hidden, marginal)
+    if size > 1:
+        beyond = select(beyond.infinite, beyond, _explodes_off_the_ridge(whole, tilt, overflowed))
     return select(slow.infinite, slow, select(steep.infinite | ~beyond.infinite, steep, beyond))
+
+
+def _explodes_off_the_ridge(walks: Walks, tilt: Array, overflowed: Array) -> Finding:
+    """As `_explodes`, on the rays through the start, along which the other parameters keep still."""
+    size = walks.points.shape[-1]
+    heights, log_h, lost = (walks.parts(one)[2][:, 0] for one in (walks.heights, tilt, overflowed))
+    before, latest = xp.moveaxis(xp.diff(heights[..., -4:-1]) / np.diff(RAY[-4:-1]), -1, 0)
+    straight = xp.abs(latest - before) < _SAME_DEPTH * xp.abs(before)
+    slopes = xp.diff(xp.where(lost, xp.nan, log_h)) / np.diff(RAY)
+    first, second, third = slopes[..., :-3], slopes[..., 1:-2], slopes[..., 2:-1]
+    faster = (second > xp.maximum(first, 0.0)) & (third > _EXPLODING * second)
+    infinite = (straight & (faster & lost[..., 4:]).any(-1)).ravel()
+    headings = xp.asarray(2 * other_axes(size)[..., None] + np.arange(2)).ravel()
+    return Finding(infinite.any(), headings[infinite.argmax()], xp.zeros(size))
 
 
 def _explodes(whole: Walks, known: Walks, log_h: Array, overflowed: Array) -> Array:

@@ -7,6 +7,9 @@ import pytest
 from scipy import integrate, optimize
 
 import jaxlife as jl
+from jaxlife.core.moments import Moment
+from jaxlife.numerics.arrays import on_host
+from jaxlife.targets import any_target
 
 # Three failures, 2 units withdrawn at time 1, and 4 left at time 3: the posterior is gamma(2 + 3, 4 + 20).
 SAMPLE = jl.Sample.from_rows([1.0, 2, 3, 1, 3], [1.0, 2, 3, None, None], [1, 1, 1, 2, 4])
@@ -140,3 +143,10 @@ def test_a_study_counts_the_replications_that_leave_too_few_units():
     assert abs(summary.failed[0] / 4000 - lost) < 3.5 * np.sqrt(lost * (1 - lost) / 4000)
     with pytest.raises(jl.InputError, match=r"more units than remain.* at most 4"):
         jl.run_study({**STUDY, "schemes": ["type2(10, 6)"], "targets": ["survivor(5)"]})
+
+
+def test_rounding_is_not_taken_for_an_infinite_mean():
+    """At so high a rate the survivors fail at once, and the integrand is constant but for rounding."""
+    model, sample = jl.Model("exponential"), jl.Sample.from_rows([0.19, 0.19], [0.19, None], [2, 6])
+    mean = any_target("survivor(6)", model).given(on_host(sample)).expected(Moment(power=1.0))
+    np.testing.assert_allclose(mean({"rate": np.geomspace(1e15, 1e21, 256)}), 0.19, 1e-9)

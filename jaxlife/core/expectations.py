@@ -32,6 +32,8 @@ _NEAR, _FAR, _FARTHEST = 16, 22, 68
 _TRUST = 2.5
 # A node is believed if the cdf at its quantile gives back its log probability within this share.
 _ROUND_TRIP = 1e-7
+# A bend in the log of an integrand that is smaller than this may be rounding.
+_ROUNDING = 1e-12
 # The scores at which an integral in pieces is cut, besides the family's own breaks.
 _CUTS = np.array([-2.5, 2.5, 6.0])
 _ONE_UNIT = Rank()
@@ -262,6 +264,8 @@ def _carried_on(
         # The weights fall with slope 1. A slope beats them if it has settled above that, or keeps growing.
         settled = (later > -0.02 * slope) & (slope + 10 * jnp.minimum(later, 0.0) > 1 - 1e-7)
         growing = (slope > 0) & (earlier > 1e-4 * slope) & (later > 0.95 * earlier)
+        # An integrand that is constant but for rounding can seem to grow.
+        growing &= earlier * jnp.diff(depths)[..., :1] > _ROUNDING * (1 + jnp.abs(sizes[..., 3:]))
         infinite, blind = infinite | settled | growing, blind | (count < 4)
 
         beyond, further = outward >= count, depth - depths[..., 3:]

@@ -62,7 +62,8 @@ def marginal_microseconds(study: dict[str, Any], replications: int, cache: Path,
     """Per replication, with start-up and compiling taken out: the time that `replications` more add to a
     short run.
     """
-    short = max(replications // 100, min(replications // 10, 1000))
+    # From 100,000 replications on, both runs use the same fully optimised program.
+    short = min(replications // 5, 100_000)
     study_cost(study, short, cache)
     fixed, whole = (
         min(study_cost(study, count, cache).seconds for _ in range(repeats))

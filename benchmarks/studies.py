@@ -88,8 +88,7 @@ def prediction(sheet: Sheet) -> None:
 
 def scaling(sheet: Sheet) -> None:
     sheet.table("Growth", "ten times the", "ratio", "target")
-    study_cost(LINDLEY, 1000, sheet.cache)
-    fixed = min(study_cost(LINDLEY, 1000, sheet.cache).seconds for _ in range(2))
+    fixed = min(study_cost(LINDLEY, 100_000, sheet.cache).seconds for _ in range(2))
     runs = {count: study_cost(LINDLEY, count * 10**6, sheet.cache) for count in (1, 3, 10, 30)}
     wide = marginal_microseconds({**LINDLEY, "schemes": ["complete(500)"]}, 800_000, sheet.cache, repeats=1)
     ratios = {

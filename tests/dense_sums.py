@@ -49,6 +49,12 @@ def _ge_cdf(t, a, b):
     return a * gumbel(log(b) + log(t))
 
 
+def _gamma_tail(tail, power, a, x):
+    """Where SciPy's value underflows, the first term of the tail's series."""
+    value = tail(a, x)
+    return np.where(value > 1e-290, log(value), power * log(x) - x - special.gammaln(power + 1))
+
+
 LAWS = {
     "weibull": _shaped(
         lambda z: z - exp(z),
@@ -95,8 +101,8 @@ LAWS = {
         lambda t, a, b: np.where(
             a < 1e9, a * (log(b) + log(t)) - b * t - log(t) - special.gammaln(a), np.nan
         ),
-        lambda t, a, b: log(special.gammaincc(a, b * t)),
-        lambda t, a, b: log(special.gammainc(a, b * t)),
+        lambda t, a, b: _gamma_tail(special.gammaincc, a - 1, a, b * t),
+        lambda t, a, b: _gamma_tail(special.gammainc, a, a, b * t),
         lambda p, a, b: log(special.gammaincinv(a, p)) - log(b),
         lambda a, b: log(a) - log(b),
     ),

@@ -51,6 +51,9 @@ BAYES = {
     "modified_linex(-2)": modified_linex(-2),
     "precautionary(1)": np.sqrt(moment(1) / moment(-1)),
     "entropy(2)": moment(-2) ** -0.5,
+    "weighted_squared(3)": moment(-2) / moment(-3),
+    "k_loss": np.sqrt(moment(1) / moment(-1)),
+    "balanced(entropy(2), 0.3)": (0.3 * B**-2 + 0.7 * moment(-2)) ** -0.5,
     "balanced_squared(0.3)": 0.3 * B + 0.7 * moment(1),
     "balanced_linex(0.3, 2)": -np.log(0.3 * np.exp(-2 * B) + 0.7 * (1 + 2 / W) ** -N) / 2,
 }

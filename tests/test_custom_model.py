@@ -51,7 +51,7 @@ BAYES = {
     "modified_linex(-2)": modified_linex(-2),
     "precautionary(1)": np.sqrt(moment(1) / moment(-1)),
     "entropy(2)": moment(-2) ** -0.5,
-    "weighted_squared(3)": moment(-2) / moment(-3),
+    "weighted_squared(1.5)": moment(-0.5) / moment(-1.5),
     "k_loss": np.sqrt(moment(1) / moment(-1)),
     "balanced(entropy(2), 0.3)": (0.3 * B**-2 + 0.7 * moment(-2)) ** -0.5,
     "balanced_squared(0.3)": 0.3 * B + 0.7 * moment(1),

@@ -91,24 +91,22 @@ class Results(NamedTuple):
     futures: Any = None
 
 
-def _key(inputs: Inputs, stream: int, index: Array) -> Array:
-    key = jax.random.wrap_key_data(inputs.keys[stream], impl="threefry2x32")
+def _key(keys: Array, stream: int, index: Array) -> Array:
+    key = jax.random.wrap_key_data(keys[stream], impl="threefry2x32")
     return jax.random.fold_in(key, index.astype(jnp.uint32))
 
 
 @program("the draw of a future failure")
 def _chance(keys: Array, index: Array) -> Array:
     """Where a replication's future failures lie in their laws. It leaves every other draw as it was."""
-    key = jax.random.wrap_key_data(keys[1], impl="threefry2x32")
-    key = jax.random.fold_in(jax.random.fold_in(key, index.astype(jnp.uint32)), _FUTURE)
-    return uniforms(key, 1)[0]
+    return uniforms(jax.random.fold_in(_key(keys, 1, index), _FUTURE), 1)[0]
 
 
 def draw(inputs: Inputs, index: Array) -> Any:
     """The sample of one replication."""
     if inputs.scheme is None:
         return pick(inputs.tables, index)
-    return inputs.model.source.draw(_key(inputs, 0, index), inputs.scheme, inputs.truth)
+    return inputs.model.source.draw(_key(inputs.keys, 0, index), inputs.scheme, inputs.truth)
 
 
 def estimate(inputs: Inputs, sample: Any, index: Array, thorough: bool) -> Results:
@@ -117,7 +115,7 @@ def estimate(inputs: Inputs, sample: Any, index: Array, thorough: bool) -> Resul
         futures = plan.futures(inputs.truth, _chance(inputs.keys, index))
         places = np.flatnonzero([plan.targets[cell.at[0]].is_random for cell in plan.estimates])
         truths = put(truths, places, futures[: len(places)])
-    key = _key(inputs, 1, index) if plan.random else None
+    key = _key(inputs.keys, 1, index) if plan.random else None
     outcome = plan.run(inputs.model, sample, key, scheme=inputs.scheme, thorough=thorough)
     estimates, intervals = outcome.estimates, outcome.intervals
     lower = intervals.lower

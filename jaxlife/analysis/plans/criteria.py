@@ -48,8 +48,9 @@ def by_rank(law: Family | Causes, free: tuple[str, ...], params: Params, units: 
 
     def summed(every: int) -> ByRank:
         logs = log_weights[:, ::every] + np.log(every)
-        information = np.exp(logs) @ added[..., ::every].reshape(len(free) ** 2, -1).T
-        lost = np.exp(logs) @ ~known[::every]
+        weights = np.exp(logs)
+        information = weights @ added[..., ::every].reshape(len(free) ** 2, -1).T
+        lost = weights @ ~known[::every]
         return ByRank(np.where(lost[:, None] < MAX_LOST, information, np.nan), _means(logs, times[::every]))
 
     return [summed(1), summed(2)]

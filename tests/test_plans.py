@@ -136,6 +136,7 @@ def test_a_search_that_is_not_exhaustive_says_so(monkeypatch, capsys):
         ({"criterion": "determinent"}, "determinant, trace or a target"),
         ({"criterion": "reliability(0)"}, "does not depend on the parameters"),
         ({"removed": [[1, 1, 1]]}, "add up to 5"),
+        ({"removed": ["binomial(8, 3, 0.5)"]}, "withdraws at random"),
         ({"family": "pareto"}, "fix scale"),
         ({"family": "cure(weibull)"}, "may never end"),
     ],

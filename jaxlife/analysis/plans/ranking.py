@@ -112,6 +112,10 @@ def _given(removed: Any, units: int, failures: int) -> np.ndarray:
     plans = []
     for one in removed:
         scheme = as_scheme(f"progressive({one})") if isinstance(one, str) else progressive(one)
+        if scheme._removals is None:
+            raise InputError(
+                f"plan: {scheme.label:.60} withdraws at random; list the removals, as in [5, 0*9]"
+            )
         plans.append(np.asarray(scheme._removals, int))
         if (scheme.n, len(plans[-1])) != (units, failures):
             raise InputError(

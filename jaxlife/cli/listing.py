@@ -69,8 +69,7 @@ def _tables(kind: str) -> list[report.Table]:
 def _meanings(title: str, parts: dict[str, Any], note: str) -> report.Table:
     from jaxlife.core.spelling import usage
 
-    meaning = lambda maker: (
-        (inspect.getdoc(maker) or "").partition(">>>")[0].replace("`", "").replace("\n- ", " ")
-    )
+    # A docstring's first paragraph is plain text. What follows it may be LaTeX.
+    meaning = lambda maker: (inspect.getdoc(maker) or "").partition("\n\n")[0].replace("`", "")
     rows = [[usage(name, maker), meaning(maker)] for name, maker in parts.items()]
     return report.Table(title, ["written", "meaning"], rows, notes=[note])

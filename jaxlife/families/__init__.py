@@ -1,4 +1,33 @@
-"""Lifetime distributions, and the ways to make more."""
+"""Lifetime distributions, and the ways to make more.
+
+A family is a parametric distribution on the positive times, and its parameters are a dict. Throughout, $F$ is
+the cdf, $S = 1 - F$ the survival function, $f$ the density and $h = f / S$ the hazard. Wherever a family is
+wanted, its name as text will do: `"weibull"` stands for `jl.families.weibull`.
+
+**Built-in families.** All but `kumaraswamy` and `pareto` live on all the positive times, and `jl.compare`
+ranks those twenty by default. Each of the twenty has a scale or a rate, so a fit follows the unit of time.
+None has a location, so pass `floc=0` to SciPy's `fit` to get the same estimates. The tests compare each
+family's four log curves with mpmath to a relative error of 1e-10, down to a probability of 1e-300 in both
+tails. They compare three derivatives in every parameter to 1e-8, and check that no value is NaN for
+parameters from $e^{-300}$ to $e^{300}$. The R calls that the entries give are not run by the tests.
+
+**Gamma factors.** A parameter is a gamma factor if it enters the likelihood of a complete sample as the
+kernel of a gamma density. Given the other parameters, it has a closed-form maximum and a conjugate prior.
+
+**Expressions.** The functions `exponentiated`, `inverse`, `unit`, `marshall_olkin`, `transmuted`,
+`alpha_power`, `threshold`, `cure`, `mixture`, `step_stress`, `koziol_green` and `censored_by` build a family
+from others. Text such as `"cure(exponentiated(weibull))"` goes wherever a family's name does. Expressions
+nest, take a family of your own as a part, and are parsed and never evaluated. $F_0$ and $S_0$ are the curves
+of the base. Where a new parameter needs the name of an old one, the old one gets the prefix `base.`, as in
+`base.power`. If parameters trade off exactly, as the two powers of `exponentiated(generalized_exponential)`
+do, a fit has the status `boundary` and a warning that names them. One more expression exists only as text:
+`"competing(wear=weibull, shock=exponential)"` is the first of independent causes, with the parameters
+`wear.shape` and so on.
+
+**Your own family.** `from_log_sf` and `from_cdf` make one from a single formula, and `reparametrize` restates
+one in other parameters. The command line and a study file name it as `laws.py:NAME` or `laws:NAME`, where
+NAME is a variable of that file or module. Naming it so runs the module, with your permissions.
+"""
 
 from collections.abc import Callable
 

@@ -6,7 +6,7 @@ from jax import Array
 from jaxlife.core.lifetime import Quantile, Time
 from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate_survival
-from jaxlife.families.family import Family, GammaFactor, Summary, Support
+from jaxlife.families.family import Family, GammaFactor, Summary, Support, document
 from jaxlife.families.forms import complete_form, confined, confined_curve, with_mean
 from jaxlife.families.summary import failed_by
 from jaxlife.numerics.arrays import xp
@@ -40,6 +40,25 @@ kumaraswamy = with_mean(
     parameters=("a", "b"),
     formula="1 − (1 − t^a)^b, for t from 0 to 1",
     start=_kumaraswamy_start,
+)
+document(
+    kumaraswamy,
+    r"""Kumaraswamy's distribution, for values between 0 and 1.
+
+    $$
+    F(t) = 1 - (1 - t^a)^b, \qquad 0 < t < 1
+    $$
+
+    The parameters `a` and `b` are positive, and `b` is a gamma factor. `jl.compare` ranks it only if it is
+    named.
+
+    - SciPy: none
+    - R: `pbeta(t^a, 1, b)`
+
+    Examples:
+        >>> print(f"{jl.families.kumaraswamy.log_sf(0.5, {'a': 1.0, 'b': 2.0}):.4f}")
+        -1.3863
+    """,
 )
 
 
@@ -84,4 +103,27 @@ pareto = Family(
         "shape", _log_ratio, confined_curve(lambda t, p: -t.log, _FROM_SCALE, -jnp.inf, 0.0), "sf"
     ),
     support=_FROM_SCALE,
+)
+document(
+    pareto,
+    r"""Pareto's distribution of the first kind, under which no unit fails before the time `scale`.
+
+    $$
+    F(t) = 1 - (\mathrm{scale} / t)^{\mathrm{shape}}, \qquad t \ge \mathrm{scale}
+    $$
+
+    The parameters `shape` and `scale` are positive, and `shape` is a gamma factor. `jl.compare` ranks it only
+    if it is named.
+
+    The maximum-likelihood estimate of the scale is the first failure, and has the status `ok`. The usual
+    theory fails there, so the scale's Wald interval is `invalid`, as are all profile intervals and Lindley's
+    expansion. `jl.quadrature` integrates up to that limit.
+
+    - SciPy: `pareto(shape, scale=scale)`
+    - R: `pexp(log(t/scale), rate = shape)`
+
+    Examples:
+        >>> print(f"{jl.families.pareto.log_sf(2.0, {'shape': 2.0, 'scale': 1.0}):.4f}")
+        -1.3863
+    """,
 )

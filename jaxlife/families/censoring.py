@@ -18,13 +18,35 @@ _POWER = "censoring.power"
 
 
 def censored_by(base: Family, censoring: Family) -> Family:
-    """Lives from `base`, each censored at an independent time from `censoring`, whose law is estimated too.
+    r"""Lives from `base`, each censored at an independent time from `censoring`, whose law is estimated too.
+    Its parameters are `censoring.NAME`. Targets are those of the life.
 
-    With g and G for that law's density and survival, a failure adds f·G to the likelihood, and a censored
-    unit g·S. Its parameters are `censoring.NAME`. Targets are those of the life.
+    With $g$ and $G$ for the density and the survival function of the censoring times, the likelihood is
 
-    >>> jl.families.censored_by(jl.families.weibull, jl.families.exponential).parameters
-    ('shape', 'scale', 'censoring.rate')
+    $$
+    L = \prod_{\text{failed}} f(t_i) \, G(t_i) \prod_{\text{censored}} g(t_i) \, S(t_i).
+    $$
+
+    The data are failures and right-censored times, with no truncation; groups and formulas apply. The family
+    draws its own censoring times, so its scheme in a study is `complete(n)`. `jl.spacings` and the expected
+    information do not apply, and `jl.compare` ranks such families only against each other. It must be the
+    outermost part of an expression. If the two laws share a parameter, write them as competing causes with
+    `share`.
+
+    Args:
+        base: The family of the lives.
+        censoring: The family of the censoring times.
+
+    Returns:
+        A family with the parameters of both.
+
+    Raises:
+        InputError: If either is not a family, or the law of censoring has a threshold or a cured share, is a
+            mixture, or does not cover the times of the base.
+
+    Examples:
+        >>> jl.families.censored_by(jl.families.weibull, jl.families.exponential).parameters
+        ('shape', 'scale', 'censoring.rate')
     """
     check_base(base)
     law = prefixed(censoring, "censoring")
@@ -47,12 +69,35 @@ def _censored_by(base: Family, law: Family) -> Family:
 
 
 def koziol_green(base: Family) -> Family:
-    """Lives from `base`, each censored at an independent time with the survival S₀^`censoring.power`.
+    r"""Lives from `base`, each censored at an independent time with the survival S₀^`censoring.power`. The
+    share power / (1 + power) is censored on average. Targets are those of the life.
 
-    The share power / (1 + power) is censored on average. Targets are those of the life.
+    In this model of Koziol and Green the censoring times have the survival function
 
-    >>> jl.families.koziol_green(jl.families.weibull).parameters
-    ('shape', 'scale', 'censoring.power')
+    $$
+    G(t) = S_0(t)^{\mathrm{power}},
+    $$
+
+    so they inform the law of the lives too. With $g$ for their density, a failure adds $f G$ to the
+    likelihood, and a censored unit adds $g S$.
+
+    The data are failures and right-censored times, with no truncation; groups and formulas apply. The family
+    draws its own censoring times, so its scheme in a study is `complete(n)`. `jl.spacings` and the expected
+    information do not apply, and `jl.compare` ranks such families only against each other. It must be the
+    outermost part of an expression.
+
+    Args:
+        base: The family of the lives.
+
+    Returns:
+        A family with the new positive parameter `censoring.power`.
+
+    Raises:
+        InputError: If `base` is not a family, or has a threshold, a cured share or a law of censoring.
+
+    Examples:
+        >>> jl.families.koziol_green(jl.families.weibull).parameters
+        ('shape', 'scale', 'censoring.power')
     """
     check_base(base)
     _check_law("koziol_green", base)

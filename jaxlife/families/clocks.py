@@ -114,9 +114,23 @@ def _turned(base: Family, maker: str, clock: _Clock, last: float | None) -> Fami
 def inverse(base: Family) -> Family:
     """The law of 1/T, where T follows `base`: F(t) = S₀(1/t).
 
-    >>> family = jl.families.inverse(jl.families.exponential)
-    >>> print(f"{family.log_cdf(4.0, {'rate': 2.0}):.6f}")
-    -0.500000
+    $$
+    F(t) = S_0(1 / t)
+    $$
+
+    Args:
+        base: The family of T.
+
+    Returns:
+        A family with the parameters of the base.
+
+    Raises:
+        InputError: If `base` is not a family, includes a law of censoring, or has a cured share.
+
+    Examples:
+        >>> family = jl.families.inverse(jl.families.exponential)
+        >>> print(f"{family.log_cdf(4.0, {'rate': 2.0}):.6f}")
+        -0.500000
     """
     check_base(base)
     return built(_inverse, (base,))
@@ -134,11 +148,25 @@ def _inverse(base: Family) -> Family:
 
 
 def unit(base: Family) -> Family:
-    """The law of exp(−T), where T follows `base`: F(t) = S₀(−ln t), for t between 0 and 1.
+    r"""The law of exp(−T), where T follows `base`: F(t) = S₀(−ln t), for t between 0 and 1.
 
-    >>> family = jl.families.unit(jl.families.exponential)
-    >>> print(f"{family.quantile(0.25, {'rate': 2.0}):.6f}")
-    0.500000
+    $$
+    F(t) = S_0(-\ln t), \qquad 0 < t < 1
+    $$
+
+    Args:
+        base: The family of T.
+
+    Returns:
+        A family with the parameters of the base.
+
+    Raises:
+        InputError: If `base` is not a family, includes a law of censoring, or has a cured share.
+
+    Examples:
+        >>> family = jl.families.unit(jl.families.exponential)
+        >>> print(f"{family.quantile(0.25, {'rate': 2.0}):.6f}")
+        0.500000
     """
     check_base(base)
     return built(_unit, (base,))
@@ -152,14 +180,30 @@ def _unit(base: Family) -> Family:
 
 
 def threshold(base: Family) -> Family:
-    """The law of location + T, where T follows `base`: no unit fails before `location`, which is positive.
+    r"""The law of location + T, where T follows `base`: no unit fails before `location`, which is positive.
 
-    Its MLE is the best interior local maximum. Where the likelihood only rises as `location` nears the first
-    failure, the status is `boundary`.
+    $$
+    F(t) = F_0(t - \mathrm{location}), \qquad t > \mathrm{location}
+    $$
 
-    >>> fit = jl.mle(jl.Model(jl.families.threshold(jl.families.weibull)), jl.read("ball_bearings"))
-    >>> print(f"{fit.params['location']:.1f}")
-    14.9
+    So `threshold(weibull)` is the three-parameter Weibull. The MLE is the best interior local maximum. Where
+    the likelihood only rises as `location` nears the first failure, the status is `boundary`, and
+    `jl.spacings` may still have an estimate. Intervals are `inaccurate` where the density starts too steeply
+    for them, as it does for a Weibull shape below 2.
+
+    Args:
+        base: The family of T, which must live on all the positive times.
+
+    Returns:
+        A family with the new parameter `location`.
+
+    Raises:
+        InputError: If `base` is not a family, includes a law of censoring, or has a support with an end.
+
+    Examples:
+        >>> family = jl.families.threshold(jl.families.exponential)
+        >>> print(f"{family.log_sf(12.0, {'location': 10.0, 'rate': 0.5}):.4f}")
+        -1.0000
     """
     check_base(base)
     if base.support != WHOLE_LINE:
@@ -203,14 +247,33 @@ def _threshold(base: Family) -> Family:
 
 
 def step_stress(base: Family, times: Sequence[float]) -> Family:
-    """Cumulative exposure: after each of the `times`, a unit ages `acceleration` times as fast as at first.
+    r"""A step-stress test under cumulative exposure: after each of the `times`, a unit ages `acceleration`
+    times as fast as at first. With several changes, the parameters are `acceleration_1`, `acceleration_2` and
+    so on.
 
-    With one change at τ, F(t) = F₀(τ + acceleration·(t − τ)) after it. With several, the parameters are
-    `acceleration_1`, `acceleration_2` and so on, each against the first stress.
+    With one change, at the time $\tau$, the cdf is $F_0(t)$ up to $\tau$, and after it
 
-    >>> family = jl.families.step_stress(jl.families.exponential, [5])
-    >>> print(f"{family.log_sf(6.0, {'acceleration': 10.0, 'rate': 0.1}):.6f}")
-    -1.500000
+    $$
+    F(t) = F_0\left(\tau + \mathrm{acceleration} \cdot (t - \tau)\right).
+    $$
+
+    Every acceleration is measured against the first stress, and not against the one before it.
+
+    Args:
+        base: The family of the lives under the first stress.
+        times: The times at which the stress changes, from 1 to 20 of them, in rising order.
+
+    Returns:
+        A family with one new positive parameter for each change.
+
+    Raises:
+        InputError: If the times are not positive and rising, or `base` is not a family that starts before the
+            first change and has no end.
+
+    Examples:
+        >>> family = jl.families.step_stress(jl.families.exponential, [5])
+        >>> print(f"{family.log_sf(6.0, {'acceleration': 10.0, 'rate': 0.1}):.6f}")
+        -1.500000
     """
     check_base(base)
     listed = times if isinstance(times, list | tuple) or np.ndim(times) == 1 else [times]

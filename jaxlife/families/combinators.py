@@ -22,20 +22,58 @@ from jaxlife.numerics.elementary import NEGLIGIBLE, log, log1mexp
 
 
 def exponentiate(base: Family, name: str | None = None, *, power: str = "power") -> Family:
-    """The family with F(t) = G(t)^power, where G is the cdf of `base` (proportional reversed hazards).
+    r"""The family whose cdf is a power of the base's, which is the model of proportional reversed hazards.
 
-    >>> jl.families.exponentiate(jl.families.loglogistic)
-    exponentiated_loglogistic(power, shape, scale)
+    $$
+    F(t) = F_0(t)^{\mathrm{power}}
+    $$
+
+    It keeps the base's accuracy in the tails.
+
+    Args:
+        base: Any family, built in or your own.
+        name: The name of the new family. By default it is made from the base's.
+        power: The name of the new parameter. Give another if the base has a `power` already.
+
+    Returns:
+        A family whose first parameter is the new power, which is positive and a gamma factor.
+
+    Raises:
+        InputError: If `base` is not a family, or already has a parameter of that name.
+
+    Examples:
+        >>> jl.families.exponentiate(jl.families.loglogistic)
+        exponentiated_loglogistic(power, shape, scale)
     """
     check_base(base)
     return _raise_tail(base, "cdf", name or f"exponentiated_{base.name}", power)
 
 
 def exponentiate_survival(base: Family, name: str | None = None, *, power: str = "power") -> Family:
-    """The family with S(t) = (1 − G(t))^power, where G is the cdf of `base` (proportional hazards).
+    r"""The family whose survival function is a power of the base's, which is the model of proportional
+    hazards.
 
-    >>> jl.families.exponentiate_survival(jl.families.lognormal)
-    survival_exponentiated_lognormal(power, mu, sigma)
+    $$
+    S(t) = S_0(t)^{\mathrm{power}}
+    $$
+
+    It keeps the base's accuracy in the tails.
+
+    Args:
+        base: Any family, built in or your own.
+        name: The name of the new family. By default it is made from the base's.
+        power: The name of the new parameter. Give another if the base has a `power` already.
+
+    Returns:
+        A family whose first parameter is the new power, which is positive and a gamma factor.
+
+    Raises:
+        InputError: If `base` is not a family, or already has a parameter of that name.
+
+    Examples:
+        >>> inner = jl.families.exponentiate(jl.families.weibull, power="a")
+        >>> jl.families.exponentiate_survival(inner, "kumaraswamy_weibull", power="b")
+        kumaraswamy_weibull(b, a, shape, scale)
     """
     check_base(base)
     return _raise_tail(base, "sf", name or f"survival_exponentiated_{base.name}", power)
@@ -129,18 +167,36 @@ def reparametrize(
     *,
     real: Sequence[str] = (),
 ) -> Family:
-    """`base` in other parameters, on which priors and approximations then act.
+    """The same distributions as `base`, in other parameters.
 
-    `to_base` and `from_base` map one dict of parameters to the other. Each may return only those that differ.
-    They are given arrays, and must work element by element. `parameters` is as for `from_log_sf`.
+    Priors, Lindley's approximation and Tierney and Kadane's depend on the parameters in which a family is
+    written, so restate a family to follow a paper that has others. A gamma factor carries over if you keep
+    its parameter and mix no other with it.
 
-    >>> by_mean = jl.families.reparametrize(
-    ...     jl.families.exponential, "exponential_by_mean", ["mean_life"],
-    ...     to_base=lambda p: {"rate": 1 / p["mean_life"]},
-    ...     from_base=lambda p: {"mean_life": 1 / p["rate"]},
-    ... )
-    >>> print(f"{jl.mle(jl.Model(by_mean), jl.Sample.exact([1.0, 3.0])).params['mean_life']:.4f}")
-    2.0000
+    Args:
+        base: The family to restate.
+        name: The name of the new family.
+        parameters: All the parameters of the new family, as for `from_log_sf`.
+        to_base: A `jax.numpy` function from a dict of the new parameters to a dict of the base's. It may
+            return only those that differ. It is given arrays, and must work element by element.
+        from_base: The inverse of `to_base`, written in the same way.
+        real: The new parameters that may be negative.
+
+    Returns:
+        The restated family.
+
+    Raises:
+        InputError: If the two maps are not inverses, leave a parameter without a value, do not work element
+            by element, or change a parameter that is an end of the support.
+
+    Examples:
+        >>> by_mean = jl.families.reparametrize(
+        ...     jl.families.exponential, "exponential_by_mean", ["mean_life"],
+        ...     to_base=lambda p: {"rate": 1 / p["mean_life"]},
+        ...     from_base=lambda p: {"mean_life": 1 / p["rate"]},
+        ... )
+        >>> print(f"{by_mean.log_sf(3.0, {'mean_life': 2.0}):.4f}")
+        -1.5000
     """
     check_base(base)
     ranges = declared_ranges(name, parameters, real)

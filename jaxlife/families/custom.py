@@ -27,19 +27,45 @@ _LEAST_LOG_SF = math.log(1e-12)
 def from_log_sf(
     name: str, parameters: Any, log_sf: Formula, *, real: Sequence[str] = (), support: Any = None
 ) -> Family:
-    """A family from ln S(t), written with `jax.numpy` as a function of the time and a dict of parameters.
+    r"""A family of your own, from the logarithm of its survival function.
 
-    The density comes by autodiff, the quantile by root finding, and starting values by a search. `parameters`
-    is a list of names, positive unless named in `real`, or a dict that gives each its range: "positive",
-    "real" or `(low, high)`. `support` is the first and the last time, each a number, a parameter's name or
-    None: `(0, 1)`, or `("scale", None)`. A formula that is not a distribution there is refused; one that is
-    a distribution for only some values of its parameters gives NaN at the others.
+    The density comes by automatic differentiation, quantiles and draws by root finding, and starting values
+    by a search. In the lower tail the family is as accurate as your formula; `jnp.expm1` and `jnp.log1p` help
+    there. `jax.scipy.special.gammainc` has no second derivative in its shape, so build on `jl.families.gamma`
+    with a combinator, or call its `log_sf` in your formula.
 
-    >>> linear_hazard = jl.families.from_log_sf(
-    ...     "linear_hazard", ["a", "b"], lambda t, p: -p["a"] * t - p["b"] * t**2 / 2
-    ... )
-    >>> print(f"{linear_hazard.quantile(0.5, {'a': 1.0, 'b': 2.0}):.6f}")
-    0.471158
+    The formula is checked when the family is defined. The cdf must rise from 0 to 1 for at least one of 64
+    trial settings, in which positive parameters run from 0.3 to 3.3 and real ones from −1.2 to 1.2. It is
+    also tried at 8,192 values of its parameters, from 1e-13 to 1e13. If it fails at any of those, every later
+    evaluation checks that the cdf stays between 0 and 1 and does not fall, and gives NaN otherwise, so that
+    no fit ends there. The checks look at times a factor of about two apart, from 1e-14 to 4e15, and at a few
+    beyond. They can miss a fault between those times, and the limits 0 and 1 are checked only at the
+    definition.
+
+    Args:
+        name: The name that tables show.
+        parameters: A list of names, which are positive unless named in `real`; or a dict that gives each its
+            range, as `"positive"`, `"real"` or `(low, high)`.
+        log_sf: The function `log_sf(t, p)`, which gives $\ln S(t)$ for one time and a dict with one value of
+            each parameter. Write it with `jax.numpy`, and with `jnp.where` in place of `if`.
+        real: The parameters in a list that may be negative.
+        support: The first and the last time, if the lives do not run from 0 to infinity. Each is a number, a
+            parameter's name or None, as in `(0, 1)` or `("scale", None)`.
+
+    Returns:
+        A family, which goes wherever a built-in one does.
+
+    Raises:
+        InputError: If JAX cannot trace the formula or differentiate it twice, if it is a distribution at none
+            of the trial settings, if it starts late or ends early and `support` does not say so, or if the
+            parameters or the support are malformed.
+
+    Examples:
+        >>> linear_hazard = jl.families.from_log_sf(
+        ...     "linear_hazard", ["a", "b"], lambda t, p: -p["a"] * t - p["b"] * t**2 / 2
+        ... )
+        >>> print(f"{np.exp(linear_hazard.log_hazard(3.0, {'a': 1.0, 'b': 2.0})):.4f}")
+        7.0000
     """
     return _family(*_declared(name, parameters, log_sf, real, support), False)
 
@@ -47,13 +73,35 @@ def from_log_sf(
 def from_cdf(
     name: str, parameters: Any, cdf: Formula, *, real: Sequence[str] = (), support: Any = None
 ) -> Family:
-    """A family from F(t), as `from_log_sf`. Prefer that one: here a survival below 1e-12 counts as zero.
+    """A family of your own, from its cdf.
 
-    >>> half_logistic = jl.families.from_cdf(
-    ...     "half_logistic", ["rate"], lambda t, p: jnp.tanh(p["rate"] * t / 2)
-    ... )
-    >>> print(f"{half_logistic.log_pdf(1.0, {'rate': 1.0}):.6f}")
-    -0.933376
+    It works, and is checked, as `from_log_sf` describes. Prefer that function when you have the choice:
+    $1 - F(t)$ loses its digits in the upper tail, so here a survival probability below 1e-12 counts as zero.
+
+    Args:
+        name: The name that tables show.
+        parameters: A list of names, which are positive unless named in `real`; or a dict that gives each its
+            range, as `"positive"`, `"real"` or `(low, high)`.
+        cdf: The function `cdf(t, p)`, which gives $F(t)$ for one time and a dict with one value of each
+            parameter. Write it with `jax.numpy`, and with `jnp.where` in place of `if`.
+        real: The parameters in a list that may be negative.
+        support: The first and the last time, if the lives do not run from 0 to infinity. Each is a number, a
+            parameter's name or None, as in `(0, 1)` or `("scale", None)`.
+
+    Returns:
+        A family, which goes wherever a built-in one does.
+
+    Raises:
+        InputError: If JAX cannot trace the formula or differentiate it twice, if it is a distribution at none
+            of the trial settings, if it starts late or ends early and `support` does not say so, or if the
+            parameters or the support are malformed.
+
+    Examples:
+        >>> half_logistic = jl.families.from_cdf(
+        ...     "half_logistic", ["rate"], lambda t, p: jnp.tanh(p["rate"] * t / 2)
+        ... )
+        >>> print(f"{half_logistic.log_pdf(1.0, {'rate': 1.0}):.6f}")
+        -0.933376
     """
     return _family(*_declared(name, parameters, cdf, real, support), True)
 

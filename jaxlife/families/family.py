@@ -152,12 +152,21 @@ class Quirks:
 class Family(Parametric):
     """A parametric family of distributions on the positive times.
 
-    Parameters are positive unless named in `real` or in `bounds`. Make a family with `from_log_sf`,
-    `from_cdf` or a combinator.
+    Take one from `jl.families`, or make one with `from_log_sf`, `from_cdf` or a combinator; the constructor
+    is internal. In the five methods, times and parameters may be arrays that broadcast together. All five
+    work under `jit`, `vmap` and `grad`.
 
-    >>> truth = {"power": 2.0, "rate": 0.5}
-    >>> print(f"{jl.families.generalized_exponential.log_sf(3.0, truth):.6f}")
-    -0.925147
+    Attributes:
+        name: The name that tables show.
+        parameters: The names of the parameters, in order.
+        formula: The cdf as plain text, where it is known.
+
+    Examples:
+        >>> family = jl.families.generalized_exponential
+        >>> family.parameters
+        ('power', 'rate')
+        >>> print(f"{family.log_sf(3.0, {'power': 2.0, 'rate': 0.5}):.6f}")
+        -0.925147
     """
 
     name: str
@@ -190,27 +199,102 @@ class Family(Parametric):
 
     @public
     def log_pdf(self, time: ArrayLike, params: Params) -> Array:
-        """ln f(t)."""
+        """The log density, ln f(t).
+
+        Args:
+            time: A time, or an array of times.
+            params: The value of each parameter, by name.
+
+        Returns:
+            An array with the broadcast shape of the time and the parameters.
+
+        Raises:
+            InputError: If a parameter is missing or unknown.
+
+        Examples:
+            >>> print(f"{jl.families.exponential.log_pdf(2.0, {'rate': 1.0}):.4f}")
+            -2.0000
+        """
         return _curve(as_float(time), self.checked(params), family=self, name="log_pdf")
 
     @public
     def log_cdf(self, time: ArrayLike, params: Params) -> Array:
-        """ln F(t)."""
+        """The log probability of failing by the time t, ln F(t).
+
+        Args:
+            time: A time, or an array of times.
+            params: The value of each parameter, by name.
+
+        Returns:
+            An array with the broadcast shape of the time and the parameters.
+
+        Raises:
+            InputError: If a parameter is missing or unknown.
+
+        Examples:
+            >>> print(f"{np.exp(jl.families.exponential.log_cdf(np.log(2), {'rate': 1.0})):.4f}")
+            0.5000
+        """
         return _curve(as_float(time), self.checked(params), family=self, name="log_cdf")
 
     @public
     def log_sf(self, time: ArrayLike, params: Params) -> Array:
-        """ln S(t) = ln(1 − F(t))."""
+        """The log probability of surviving the time t, ln S(t) = ln(1 − F(t)).
+
+        Args:
+            time: A time, or an array of times.
+            params: The value of each parameter, by name.
+
+        Returns:
+            An array with the broadcast shape of the time and the parameters.
+
+        Raises:
+            InputError: If a parameter is missing or unknown.
+
+        Examples:
+            >>> print(f"{jl.families.exponential.log_sf(2.0, {'rate': 1.5}):.4f}")
+            -3.0000
+        """
         return _curve(as_float(time), self.checked(params), family=self, name="log_sf")
 
     @public
     def log_hazard(self, time: ArrayLike, params: Params) -> Array:
-        """ln(f(t) / S(t))."""
+        """The log hazard, ln(f(t) / S(t)).
+
+        Args:
+            time: A time, or an array of times.
+            params: The value of each parameter, by name.
+
+        Returns:
+            An array with the broadcast shape of the time and the parameters.
+
+        Raises:
+            InputError: If a parameter is missing or unknown.
+
+        Examples:
+            >>> print(f"{np.exp(jl.families.exponential.log_hazard(2.0, {'rate': 1.5})):.4f}")
+            1.5000
+        """
         return _curve(as_float(time), self.checked(params), family=self, name="log_hazard")
 
     @public
     def quantile(self, probability: ArrayLike, params: Params) -> Array:
-        """The time t at which F(t) = probability."""
+        """The time t at which F(t) reaches a probability.
+
+        Args:
+            probability: A number from 0 to 1, or an array of them.
+            params: The value of each parameter, by name.
+
+        Returns:
+            An array of times, with the broadcast shape of the probability and the parameters.
+
+        Raises:
+            InputError: If a parameter is missing or unknown.
+
+        Examples:
+            >>> print(f"{jl.families.exponential.quantile(0.5, {'rate': 1.0}):.4f}")
+            0.6931
+        """
         return _quantile(as_float(probability), self.checked(params), family=self)
 
     def lifetime(self, wanted_by: str) -> Form:
@@ -224,6 +308,11 @@ def made_by(family: Family, maker: Callable[..., Family], *arguments: Any) -> Fa
     """`family`, with the note that `maker(*arguments)` gives its like."""
     vars(family)["_recipe"] = maker, arguments
     return family
+
+
+def document(family: Family, text: str) -> None:
+    """Give one family its own docstring. That is no field, so a family that is made from it has none."""
+    vars(family)["__doc__"] = text
 
 
 # Each curve at time 0 and at infinity.

@@ -8,7 +8,7 @@ from jax import Array
 from jaxlife.core.lifetime import Time
 from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate
-from jaxlife.families.family import Family, GammaFactor, Restatement, Summary
+from jaxlife.families.family import Family, GammaFactor, Restatement, Summary, document
 from jaxlife.families.forms import Law, complete_form, log_linear_form
 from jaxlife.numerics import incomplete_gamma
 from jaxlife.numerics.arrays import as_float, xp
@@ -73,6 +73,25 @@ gamma = Family(
         _gamma_by_mean, lambda p: {"shape": p["shape"], "mean": p["shape"] / p["rate"]}, _with_rate
     ),
 )
+document(
+    gamma,
+    r"""The gamma distribution, which for a whole shape is that of a sum of exponential times.
+
+    $$
+    F(t) = P(\mathrm{shape}, \mathrm{rate} \cdot t)
+    $$
+
+    Here $P$ is the regularised lower incomplete gamma function. The parameters `shape` and `rate` are
+    positive, and `rate` is a gamma factor. The mean life is `shape` / `rate`.
+
+    - SciPy: `gamma(shape, scale=1/rate)`
+    - R: `pgamma(t, shape = shape, rate = rate)`
+
+    Examples:
+        >>> print(f"{jl.families.gamma.log_pdf(1.0, {'shape': 2.0, 'rate': 1.0}):.4f}")
+        -1.0000
+    """,
+)
 
 
 def _shape_two_log_cdf(t: Time, p: Params) -> Array:
@@ -101,6 +120,25 @@ _shape_two_gamma = Family(
     start=lambda summary: {"rate": math.sqrt(2) / summary.sd},
 )
 exponentiated_gamma = exponentiate(_shape_two_gamma)
+document(
+    exponentiated_gamma,
+    r"""The exponentiated gamma distribution, a power of the gamma cdf with the shape 2.
+
+    $$
+    F(t) = \left(1 - (1 + \mathrm{rate} \cdot t) \, e^{-\mathrm{rate} \cdot t}\right)^{\mathrm{power}}
+    $$
+
+    The parameters `power` and `rate` are positive, and `power` is a gamma factor. Shawky and Bakoban (2008)
+    write the power as $\theta$, and fix the rate at 1.
+
+    - SciPy: none
+    - R: `pgamma(t, shape = 2, rate = rate)^power`
+
+    Examples:
+        >>> print(f"{jl.families.exponentiated_gamma.log_cdf(1.0, {'power': 2.0, 'rate': 1.0}):.4f}")
+        -2.6618
+    """,
+)
 
 
 def _stacy_start(summary: Summary) -> Params:
@@ -150,6 +188,27 @@ generalized_gamma_type = Family(
     ),
     restatement=Restatement(_stacy, _to_stacy, _from_stacy),
 )
+document(
+    generalized_gamma_type,
+    r"""The generalized gamma distribution in the parameters of Shukla and Kumar.
+
+    $$
+    F(t) = P\left(k, t^p / \mathrm{theta}\right)
+    $$
+
+    Here $P$ is the regularised lower incomplete gamma function. The parameters `k`, `p` and `theta` are
+    positive, and 1 / `theta` is a gamma factor. Prefer `generalized_gamma` when all three are free: it
+    reaches the lognormal at a finite point, and `theta`, whose unit is time to the power `p`, can overflow.
+
+    - SciPy: `gengamma(k, p, scale=theta**(1/p))`
+    - R: `flexsurv::pgengamma.orig(t, shape = p, scale = theta^(1/p), k = k)`
+
+    Examples:
+        >>> params = {"k": 2.0, "p": 1.0, "theta": 1.0}
+        >>> print(f"{jl.families.generalized_gamma_type.log_pdf(1.0, params):.4f}")
+        -1.0000
+    """,
+)
 
 
 def _prentice_log_mean(p: Params) -> Array:
@@ -180,6 +239,29 @@ generalized_gamma = Family(
     real=("mu", "q"),
     costly_tails=True,
     start=lambda summary: {"mu": summary.log_mean, "sigma": summary.log_sd, "q": 0.1},
+)
+document(
+    generalized_gamma,
+    r"""The generalized gamma distribution in Prentice's form, which holds the lognormal, the Weibull and the
+    gamma.
+
+    $$
+    F(t) = P\left(q^{-2}, q^{-2} \exp\left(q \, \frac{\ln t - \mathrm{mu}}{\mathrm{sigma}}\right)\right) \quad
+    \text{for } q > 0
+    $$
+
+    Here $P$ is the regularised lower incomplete gamma function. For $q < 0$ the cdf is one minus that
+    expression. The parameters `mu` and `q` are real, and `sigma` is positive. The family is the lognormal at
+    $q = 0$, the Weibull at $q = 1$ and the gamma at $q = \mathrm{sigma}$. SciPy's form does not hold at
+    $q = 0$.
+
+    - SciPy: `gengamma(1/q**2, q/sigma, scale=exp(mu) * (q**2)**(sigma/q))`
+    - R: `flexsurv::pgengamma(t, mu = mu, sigma = sigma, Q = q)`
+
+    Examples:
+        >>> print(f"{jl.families.generalized_gamma.log_pdf(1.0, {'mu': 0.0, 'sigma': 1.0, 'q': 1.0}):.4f}")
+        -1.0000
+    """,
 )
 
 
@@ -219,4 +301,24 @@ lindley = Family(
     ),
     formula="1 − (1 + x / (1 + shape))·exp(−x), x = shape·t/scale",
     start=lambda summary: {"shape": 0.5, "scale": 0.3 * summary.mean},
+)
+document(
+    lindley,
+    r"""The Lindley distribution with a scale, a mixture of an exponential and a gamma with the shape 2.
+
+    $$
+    F(t) = 1 - \left(1 + \frac{x}{1 + \mathrm{shape}}\right) e^{-x}, \qquad x = \frac{\mathrm{shape} \cdot
+    t}{\mathrm{scale}}
+    $$
+
+    The parameters `shape` and `scale` are positive. Papers often write the family with no scale; fix `scale`
+    at 1 for that form.
+
+    - SciPy: none
+    - R: `VGAM::plind(t/scale, theta = shape)`
+
+    Examples:
+        >>> print(f"{jl.families.lindley.log_sf(2.0, {'shape': 1.0, 'scale': 1.0}):.4f}")
+        -1.3069
+    """,
 )

@@ -61,12 +61,27 @@ def _beside_base(base: Family, name: str, *values: float) -> Callable[[Summary],
 
 
 def exponentiated(base: Family) -> Family:
-    """F = F₀^power.
+    r"""The exponentiated family, F = F₀^power. Here and in the other expressions, a parameter of `base` whose
+    name is needed becomes `base.power`, say.
 
-    Here and in the other expressions, a parameter of `base` whose name is needed becomes `base.power`, say.
+    $$
+    F(t) = F_0(t)^{\mathrm{power}}
+    $$
 
-    >>> jl.families.exponentiated(jl.families.lomax).parameters
-    ('power', 'base.power', 'scale')
+    It keeps the base's accuracy in the tails. To choose the names yourself, use `exponentiate`.
+
+    Args:
+        base: The family to build on.
+
+    Returns:
+        A family with the new positive parameter `power`, which is a gamma factor.
+
+    Raises:
+        InputError: If `base` is not a family, or includes a law of censoring.
+
+    Examples:
+        >>> jl.families.exponentiated(jl.families.lomax).parameters
+        ('power', 'base.power', 'scale')
     """
     return built(_exponentiated, (beside(base, "power"),))
 
@@ -78,11 +93,26 @@ def _exponentiated(base: Family) -> Family:
 
 
 def marshall_olkin(base: Family) -> Family:
-    """S = tilt·S₀ / (1 − (1 − tilt)·S₀): the odds of survival are `tilt` times the base's.
+    r"""The Marshall-Olkin family, S = tilt·S₀ / (1 − (1 − tilt)·S₀): the odds of survival are `tilt` times
+    the base's.
 
-    >>> family = jl.families.marshall_olkin(jl.families.exponential)
-    >>> print(f"{family.quantile(0.5, {'tilt': 3.0, 'rate': 1.0}):.6f} {np.log(4):.6f}")
-    1.386294 1.386294
+    $$
+    S(t) = \frac{\mathrm{tilt} \cdot S_0(t)}{1 - (1 - \mathrm{tilt}) \, S_0(t)}
+    $$
+
+    Args:
+        base: The family to build on.
+
+    Returns:
+        A family with the new positive parameter `tilt`. At 1 it is the base.
+
+    Raises:
+        InputError: If `base` is not a family, or includes a law of censoring.
+
+    Examples:
+        >>> family = jl.families.marshall_olkin(jl.families.exponential)
+        >>> print(f"{family.quantile(0.5, {'tilt': 3.0, 'rate': 1.0}):.6f} {np.log(4):.6f}")
+        1.386294 1.386294
     """
     return built(_marshall_olkin, (beside(base, "tilt"),))
 
@@ -101,10 +131,27 @@ def _marshall_olkin(base: Family) -> Family:
 
 
 def transmuted(base: Family) -> Family:
-    """F = (1 + mix)·F₀ − mix·F₀², for `mix` between −1 and 1.
+    r"""The transmuted family, F = (1 + mix)·F₀ − mix·F₀², for `mix` between −1 and 1.
 
-    >>> jl.families.transmuted(jl.families.weibull).parameters
-    ('mix', 'shape', 'scale')
+    $$
+    F(t) = (1 + \mathrm{mix}) \, F_0(t) - \mathrm{mix} \cdot F_0(t)^2
+    $$
+
+    A fit has the status `boundary` if the likelihood rises to an end of that range. A `wald` interval that
+    passes an end is `inaccurate`, while `log_wald` keeps inside.
+
+    Args:
+        base: The family to build on.
+
+    Returns:
+        A family with the new parameter `mix`. At 0 it is the base.
+
+    Raises:
+        InputError: If `base` is not a family, or includes a law of censoring.
+
+    Examples:
+        >>> jl.families.transmuted(jl.families.weibull).parameters
+        ('mix', 'shape', 'scale')
     """
     return built(_transmuted, (beside(base, "mix"),))
 
@@ -132,11 +179,25 @@ def _transmuted(base: Family) -> Family:
 
 
 def alpha_power(base: Family) -> Family:
-    """F = (alpha^F₀ − 1) / (alpha − 1), which is F₀ at alpha = 1.
+    r"""The alpha power family, F = (alpha^F₀ − 1) / (alpha − 1), which is F₀ at alpha = 1.
 
-    >>> family = jl.families.alpha_power(jl.families.exponential)
-    >>> print(f"{family.log_sf(2.0, {'alpha': 1.0, 'rate': 1.5}):.6f}")
-    -3.000000
+    $$
+    F(t) = \frac{\mathrm{alpha}^{F_0(t)} - 1}{\mathrm{alpha} - 1}
+    $$
+
+    Args:
+        base: The family to build on.
+
+    Returns:
+        A family with the new positive parameter `alpha`.
+
+    Raises:
+        InputError: If `base` is not a family, or includes a law of censoring.
+
+    Examples:
+        >>> family = jl.families.alpha_power(jl.families.exponential)
+        >>> print(f"{family.log_sf(2.0, {'alpha': 1.0, 'rate': 1.5}):.6f}")
+        -3.000000
     """
     return built(_alpha_power, (beside(base, "alpha"),))
 
@@ -160,13 +221,29 @@ def _alpha_power(base: Family) -> Family:
 
 
 def cure(base: Family) -> Family:
-    """S = cured + (1 − cured)·S₀: the share `cured` never fails.
+    r"""The cure model, S = cured + (1 − cured)·S₀: the share `cured` never fails. The mean is infinite, and
+    so is every quantile from 1 − cured up.
 
-    The mean is infinite, and so is every quantile from 1 − cured up.
+    $$
+    S(t) = \mathrm{cured} + (1 - \mathrm{cured}) \, S_0(t)
+    $$
 
-    >>> family = jl.families.cure(jl.families.exponential)
-    >>> print(np.round(family.quantile(np.array([0.3, 0.7]), {"cured": 0.4, "rate": 1.0}), 4))
-    [0.6931    inf]
+    A scheme that waits for a failure may never end under such a family, and is refused. Use one that a time
+    ends whatever fails, such as `type1` or `hybrid1`.
+
+    Args:
+        base: The family of the units that do fail.
+
+    Returns:
+        A family with the new parameter `cured`, between 0 and 1.
+
+    Raises:
+        InputError: If `base` is not a family, or includes a law of censoring.
+
+    Examples:
+        >>> family = jl.families.cure(jl.families.exponential)
+        >>> print(np.round(family.quantile(np.array([0.3, 0.7]), {"cured": 0.4, "rate": 1.0}), 4))
+        [0.6931    inf]
     """
     return built(_cure, (beside(base, "cured"),))
 

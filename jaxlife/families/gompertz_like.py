@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate_survival
-from jaxlife.families.family import Family
+from jaxlife.families.family import Family, document
 from jaxlife.families.forms import Law, log_linear_form
 from jaxlife.numerics.elementary import NEGLIGIBLE, expm1, log, log1mexp, log1p, precise_log
 from jaxlife.numerics.tails import Tails
@@ -44,6 +44,25 @@ _unit_gompertz = Family(
 gompertz = replace(
     exponentiate_survival(_unit_gompertz, "gompertz"), formula="1 − exp(−power·(exp(rate·t) − 1))"
 )
+document(
+    gompertz,
+    r"""The Gompertz distribution, whose hazard grows exponentially.
+
+    $$
+    F(t) = 1 - \exp\left(-\mathrm{power} \cdot (e^{\mathrm{rate} \cdot t} - 1)\right)
+    $$
+
+    The parameters `power` and `rate` are positive, and `power` is a gamma factor.
+
+    - SciPy: `gompertz(power, scale=1/rate)`
+    - R: `flexsurv::pgompertz(t, shape = rate, rate = power * rate)`
+
+    Examples:
+        >>> print(f"{jl.families.gompertz.log_sf(1.0, {'power': 1.0, 'rate': 1.0}):.4f}")
+        -1.7183
+    """,
+)
+
 
 _unit_chen = Family(
     "unit_chen",
@@ -53,4 +72,24 @@ _unit_chen = Family(
 )
 chen = replace(
     exponentiate_survival(_unit_chen, "chen"), formula="1 − exp(−power·(exp((t/scale)^shape) − 1))"
+)
+document(
+    chen,
+    r"""Chen's distribution with a scale, whose hazard has the shape of a bathtub if the shape is below 1.
+
+    $$
+    F(t) = 1 - \exp\left(-\mathrm{power} \cdot \left(e^{(t / \mathrm{scale})^{\mathrm{shape}}} -
+    1\right)\right)
+    $$
+
+    The parameters `power`, `shape` and `scale` are positive, and `power` is a gamma factor. Papers often
+    write the family with no scale; fix `scale` at 1 for that form.
+
+    - SciPy: none
+    - R: `pexp(expm1((t/scale)^shape), rate = power)`
+
+    Examples:
+        >>> print(f"{jl.families.chen.log_sf(1.0, {'power': 1.0, 'shape': 0.5, 'scale': 1.0}):.4f}")
+        -1.7183
+    """,
 )

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxlife.core.ranges import Params
 from jaxlife.families.combinators import exponentiate_survival
-from jaxlife.families.family import Family
+from jaxlife.families.family import Family, document
 from jaxlife.families.forms import Law, log_linear_form, restated_form, with_mean
 from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.elementary import log, precise_log, softplus
@@ -46,12 +46,54 @@ loglogistic = Family(
         "scale": xp.exp(summary.log_mean),
     },
 )
+document(
+    loglogistic,
+    r"""The log-logistic distribution, also called the Fisk distribution.
+
+    $$
+    F(t) = \frac{1}{1 + (t / \mathrm{scale})^{-\mathrm{shape}}}
+    $$
+
+    The parameters `shape` and `scale` are positive, and the scale is the median. The mean is finite only for
+    a shape above 1. From R's `survival::survreg`, `scale` is the exponential of the intercept, and `shape` is
+    the reciprocal of what `survreg` calls the scale.
+
+    - SciPy: `fisk(shape, scale=scale)`
+    - R: `flexsurv::pllogis(t, shape = shape, scale = scale)`
+
+    Examples:
+        >>> print(f"{jl.families.loglogistic.log_sf(3.0, {'shape': 2.0, 'scale': 3.0}):.4f}")
+        -0.6931
+    """,
+)
+
 
 burr12 = with_mean(
     exponentiate_survival(loglogistic, "burr12"),
     lambda p: _log_mean(p["power"], p["shape"], p["scale"]),
     formula="1 − (1 + (t/scale)^shape)^−power",
 )
+document(
+    burr12,
+    r"""The Burr type XII distribution, also called the Singh-Maddala distribution.
+
+    $$
+    F(t) = 1 - \left(1 + (t / \mathrm{scale})^{\mathrm{shape}}\right)^{-\mathrm{power}}
+    $$
+
+    The parameters `power`, `shape` and `scale` are positive, and `power` is a gamma factor. Papers often
+    write the family with no scale; fix `scale` at 1 for that form. The mean is finite only if `power` times
+    `shape` exceeds 1.
+
+    - SciPy: `burr12(shape, power, scale=scale)`
+    - R: `actuar::pburr(t, shape1 = power, shape2 = shape, scale = scale)`
+
+    Examples:
+        >>> print(f"{jl.families.burr12.log_sf(1.0, {'power': 2.0, 'shape': 3.0, 'scale': 1.0}):.4f}")
+        -1.3863
+    """,
+)
+
 
 _unit_lomax = Family(
     "unit_lomax",
@@ -63,4 +105,24 @@ lomax = with_mean(
     exponentiate_survival(_unit_lomax, "lomax"),
     lambda p: _log_mean(p["power"], 1.0, p["scale"]),
     formula="1 − (1 + t/scale)^−power",
+)
+document(
+    lomax,
+    r"""The Lomax distribution, also called the Pareto distribution of the second kind.
+
+    $$
+    F(t) = 1 - (1 + t / \mathrm{scale})^{-\mathrm{power}}
+    $$
+
+    The parameters `power` and `scale` are positive, and `power` is a gamma factor. The mean is finite only
+    for a power above 1. The exponential is its limit as both parameters grow, and a fit has the status
+    `boundary` where that limit fits best.
+
+    - SciPy: `lomax(power, scale=scale)`
+    - R: `actuar::ppareto(t, shape = power, scale = scale)`
+
+    Examples:
+        >>> print(f"{jl.families.lomax.log_sf(1.0, {'power': 2.0, 'scale': 1.0}):.4f}")
+        -1.3863
+    """,
 )

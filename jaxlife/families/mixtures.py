@@ -25,13 +25,31 @@ _NARROW = 0.25
 
 
 def mixture(first: Family, second: Family) -> Family:
-    """F = weight·F₁ + (1 − weight)·F₂, with the parameters `weight`, `first.shape`, `second.shape` and so on.
+    r"""The mixture F = weight·F₁ + (1 − weight)·F₂, with the parameters `weight`, `first.shape`,
+    `second.shape` and so on. Of two components of one family, `first` has the lower median.
 
-    Of two components of one family, `first` has the lower median. The MLE is the best local maximum at which
-    no component has closed in on a few failures.
+    $$
+    F(t) = \mathrm{weight} \cdot F_1(t) + (1 - \mathrm{weight}) \, F_2(t)
+    $$
 
-    >>> jl.families.mixture(jl.families.exponential, jl.families.weibull).parameters
-    ('weight', 'first.rate', 'second.shape', 'second.scale')
+    The likelihood of a mixture may grow without bound as one component closes in on a few failures. The MLE
+    is therefore the best local maximum, from several starts, at which no component has done so. A warning of
+    `jl.fit` tells of a close rival.
+
+    Args:
+        first: The family of the component whose share is `weight`.
+        second: The family of the other component.
+
+    Returns:
+        A family with `weight`, between 0 and 1, and the parameters of both components.
+
+    Raises:
+        InputError: If a component is not a family, includes a law of censoring, or has a parameter that moves
+            its support, as `pareto` does.
+
+    Examples:
+        >>> jl.families.mixture(jl.families.exponential, jl.families.weibull).parameters
+        ('weight', 'first.rate', 'second.shape', 'second.scale')
     """
     parts = prefixed(first, "first"), prefixed(second, "second")
     for part in (first, second):

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxlife.core.lifetime import Time
 from jaxlife.core.ranges import Params
-from jaxlife.families.family import Family, GammaFactor, Summary
+from jaxlife.families.family import Family, GammaFactor, Summary, document
 from jaxlife.families.forms import Law, log_linear_form, transformed_form
 from jaxlife.numerics import inverse_gaussian as first_passage
 from jaxlife.numerics.arrays import xp
@@ -31,6 +31,25 @@ lognormal = Family(
     real=("mu",),
     start=lambda summary: {"mu": summary.log_mean, "sigma": summary.log_sd},
 )
+document(
+    lognormal,
+    r"""The lognormal distribution, under which the logarithm of the life is normal.
+
+    $$
+    F(t) = \Phi\left(\frac{\ln t - \mathrm{mu}}{\mathrm{sigma}}\right)
+    $$
+
+    Here $\Phi$ is the normal cdf. The parameter `mu` is real, and `sigma` is positive. They are the intercept
+    and the scale that R's `survival::survreg` reports.
+
+    - SciPy: `lognorm(sigma, scale=exp(mu))`
+    - R: `plnorm(t, meanlog = mu, sdlog = sigma)`
+
+    Examples:
+        >>> print(f"{jl.families.lognormal.log_pdf(1.0, {'mu': 0.0, 'sigma': 1.0}):.4f}")
+        -0.9189
+    """,
+)
 
 
 def _log_ratio(t: Time, p: Params) -> Array:
@@ -49,6 +68,25 @@ birnbaum_saunders = Family(
     ),
     formula="Φ((√(t/scale) − √(scale/t)) / shape)",
     start=lambda summary: {"shape": root_gap(summary.log_sd), "scale": xp.exp(summary.log_mean)},
+)
+document(
+    birnbaum_saunders,
+    r"""The Birnbaum-Saunders distribution, also called the fatigue-life distribution.
+
+    $$
+    F(t) = \Phi\left(\frac{\sqrt{t / \mathrm{scale}} - \sqrt{\mathrm{scale} / t}}{\mathrm{shape}}\right)
+    $$
+
+    Here $\Phi$ is the normal cdf. The parameters `shape` and `scale` are positive, and the scale is the
+    median.
+
+    - SciPy: `fatiguelife(shape, scale=scale)`
+    - R: `VGAM::pbisa(t, scale = scale, shape = shape)`
+
+    Examples:
+        >>> print(f"{jl.families.birnbaum_saunders.log_pdf(1.0, {'shape': 0.5, 'scale': 1.0}):.4f}")
+        -0.2258
+    """,
 )
 
 
@@ -77,4 +115,25 @@ inverse_gaussian = Family(
         lambda t, p: -_log_ratio(t, p) / 2 - t.log - LOG_ROOT_TWO_PI,
         weight=lambda p: 0.5,
     ),
+)
+document(
+    inverse_gaussian,
+    r"""The inverse Gaussian or Wald distribution, that of the time at which a drifting Brownian motion first
+    reaches a level.
+
+    $$
+    F(t) = \Phi\left(\sqrt{\frac{\mathrm{shape}}{x}} \, (x - 1)\right) + e^{2 \cdot \mathrm{shape}} \,
+    \Phi\left(-\sqrt{\frac{\mathrm{shape}}{x}} \, (x + 1)\right), \qquad x = \frac{t}{\mathrm{scale}}
+    $$
+
+    Here $\Phi$ is the normal cdf. The parameters `shape` and `scale` are positive, and `shape` is a gamma
+    factor. The scale is the mean $\mu$, and the usual $\lambda$ is `shape` times `scale`.
+
+    - SciPy: `invgauss(1/shape, scale=shape*scale)`
+    - R: `statmod::pinvgauss(t, mean = scale, shape = shape * scale)`
+
+    Examples:
+        >>> print(f"{jl.families.inverse_gaussian.log_pdf(1.0, {'shape': 1.0, 'scale': 1.0}):.4f}")
+        -0.9189
+    """,
 )

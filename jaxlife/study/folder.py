@@ -26,7 +26,21 @@ _LITTER = (TEMPORARY, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".n
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A finished study: its `summary`, its `failures` by status, and the `study` itself as plain data."""
+    """A finished study, as `load_run` reads it from its folder.
+
+    Attributes:
+        summary: The data frame that `run_study` returned.
+        failures: A data frame with a row for each estimator and each status other than `ok`. It gives their
+            `count`, their `share` of the replications, and whether they were `left_out` of the figures.
+        study: The study itself as plain data, with its number of `replications`.
+
+    Examples:
+        >>> study = {"family": "exponential", "schemes": ["complete(10)"], "truth": {"rate": 2}}
+        >>> summary = jl.run_study(study, "run")
+        >>> run = jl.load_run("run")
+        >>> run.study["schemes"], len(run.failures)
+        (['complete(10)'], 0)
+    """
 
     summary: pd.DataFrame
     failures: pd.DataFrame
@@ -149,15 +163,24 @@ def _manifest(folder: Path) -> dict[str, Any] | None:
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """The finished study in a run folder. Nothing is computed or written, and none of the user's code is run.
+    """The finished study in a run folder. Nothing is computed or written, and none of your code is run.
 
-    >>> import tempfile
-    >>> study = {"family": "exponential", "schemes": ["complete(10)"], "truth": {"rate": 2}}
-    >>> with tempfile.TemporaryDirectory() as out:
-    ...     summary = jl.run_study(study, out)
-    ...     run = jl.load_run(out)
-    >>> run.summary.equals(summary), len(run.failures), run.study["replications"]
-    (True, 0, 1000)
+    Args:
+        folder: The folder that was given to the study as `out`.
+
+    Returns:
+        A `Run`, with the `summary`, the `failures` and the `study`.
+
+    Raises:
+        InputError: If the folder holds no study, the study is not finished, its tables are damaged, or its
+            format is newer than this jaxlife reads.
+
+    Examples:
+        >>> study = {"family": "exponential", "schemes": ["complete(10)"], "truth": {"rate": 2}}
+        >>> summary = jl.run_study(study, "run")
+        >>> run = jl.load_run("run")
+        >>> run.summary.equals(summary), run.study["replications"]
+        (True, 1000)
     """
     path = Path(folder)
     manifest = _manifest(path)

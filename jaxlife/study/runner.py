@@ -43,19 +43,50 @@ def run_study(
     threads: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run a simulation study, and return its summary: a row for each figure, with its Monte Carlo error.
+    r"""Run a simulation study, and return its summary, in which every figure has its Monte Carlo error.
 
-    `study` is the path of a TOML file, or a dict with the same keys in which objects may stand for names.
-    With a folder `out`, progress is saved every few seconds, and the same call resumes or extends the run.
-    The other arguments are the options of `jaxlife study`. A `part`, or a distributed process other than the
-    first, returns a table with no rows. The table's `attrs` hold `compile_seconds` and `run_seconds`.
+    A study draws many samples from a known truth, and runs every estimator on each. A condition is one
+    scheme, one truth and one prior. A replication's sample depends only on the seed, the family, the scheme,
+    the truth and its own number, so all estimators and priors see the same samples. A replication with no
+    value is counted, left out and never redrawn.
 
-    The MLE of an exponential rate has the mean rate·n / (n − 1):
+    Args:
+        study: The path of a TOML file, or a dict with the same keys. It needs `family`, `schemes` and
+            `truth`, and may have `replications`, `seed`, `known`, `targets`, `methods`, `losses`,
+            `intervals`, `level`, `prior`, `by`, `share`, `formula`, `at`, `masked` and `enumerate`. In a
+            dict, an object or an estimator function may stand wherever a name does.
+        out: A run folder. Progress is saved there every few seconds, and the same call resumes or extends the
+            run. Without it nothing is stored.
+        replications: The number of samples for each condition, in place of the study's own.
+        seed: A seed, in place of the study's own.
+        keep_estimates: Whether to write every estimate to estimates.csv in the run folder.
+        part: The share of the work that this process does, as in `"2/8"` or `(2, 8)`, for a job array.
+        distributed: Whether this is one of several processes that run the study together.
+        coordinator: The `HOST:PORT` of the first distributed process, where the cluster does not give it.
+        processes: The number of distributed processes, where the cluster does not give it.
+        process_id: The number of this distributed process, from 0, where the cluster does not give it.
+        threads: How many threads run replications on a CPU. By default there is one for each usable core.
+        progress: Whether to show progress on standard error.
 
-    >>> study = {"family": "exponential", "schemes": ["complete(10)"], "truth": {"rate": 2}}
-    >>> mean = jl.run_study(study, replications=100_000).set_index("measure").loc["mean"]
-    >>> bool(abs(mean.value - 2 * 10 / 9) < 4 * mean.mcse), f"{mean.mcse:.4f}"
-    (True, '0.0025')
+    Returns:
+        A data frame with a row for each figure. The columns `scheme`, `true_<parameter>` and `prior` name the
+            condition, and `target`, `method`, `loss` and `interval` the estimator. `measure`, `value` and
+            `mcse` give the figure and its Monte Carlo standard error. `used` and `failed` count the
+            replications with a value and without, and `warning` is `improper`, `diverges`, `heavy_tail` or
+            empty. Its `attrs` hold `compile_seconds` and `run_seconds`. A `part`, or a distributed process
+            other than the first, gets a frame with no rows.
+
+    Raises:
+        InputError: If the study is faulty, the options conflict or need a folder, or the folder holds
+            something else or cannot be written to.
+
+    Examples:
+        The MLE of an exponential rate has the mean $\mathrm{rate} \cdot n / (n - 1)$, here 2.22.
+
+        >>> study = {"family": "exponential", "schemes": ["complete(10)"], "truth": {"rate": 2}}
+        >>> mean = jl.run_study(study).set_index("measure").loc["mean"]
+        >>> print(f"{mean.value:.2f} ± {mean.mcse:.2f}")
+        2.19 ± 0.02
     """
     if not distributed and (coordinator, processes, process_id) != (None, None, None):
         raise InputError("--coordinator, --processes and --process-id belong to --distributed; add it")

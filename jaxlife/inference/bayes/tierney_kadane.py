@@ -45,17 +45,43 @@ def tierney_kadane(
     likelihood: str = ORDINARY,
     fit: Optimum | None = None,
 ) -> Posterior:
-    """E u ≈ √(det Σ* / det Σ)·exp(L*(θ*) − L(θ)), for a positive u.
+    r"""Tierney and Kadane's (1986) approximation to the posterior, a ratio of two Laplace approximations.
 
-    L is the log posterior, with its mode at θ and Σ the inverse of −L″ there; the starred ones are those of
-    L + ln u. The error is of order 1/n². The `space` is the family's "own" parameters, or "unconstrained"
-    ones (logarithms, and logits under a bounded prior), in which the mode never lies on an edge. The mean of
-    a target that may be negative is the slope at 0 of ln E exp(s·g) (Tierney, Kass and Kadane, 1989).
-    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
+    For a positive function $u$ of the parameters,
 
-    >>> posterior = jl.tierney_kadane(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
-    >>> print(f"{posterior.estimate('power').value:.5f}")
-    5.35527
+    $$
+    E u \approx \sqrt{\frac{\det \Sigma^*}{\det \Sigma}} \, \exp\left(L^*(\theta^*) - L(\theta)\right).
+    $$
+
+    Here $L$ is the log posterior, $\theta$ its mode and $\Sigma$ the inverse of $-L''$ there. The starred
+    quantities are those of $L + \ln u$. The derivatives are automatic, and the formula is applied to each
+    expectation that the loss needs. The mean of a target $g$ that may be negative is the slope at 0 of
+    $\ln E e^{s g}$ (Tierney, Kass and Kadane, 1989).
+
+    It is often nearer than `lindley`, and a positive mean stays positive. The error is of order $1/n^2$, but
+    has no estimate of its own: `ok` means that the formula could be evaluated and stayed in range, not that
+    it is near the truth. Where either maximum is not interior, the status is `boundary`. A target of your own
+    with a step or a kink is `inaccurate`, as `jl.targets.custom` explains.
+
+    Args:
+        model: A `Model`: the family, its priors and any known parameters.
+        sample: A `Sample`, or the data of a `custom_model`.
+        space: `"own"` for the family's own parameters, or `"unconstrained"` for their logarithms, and logits
+            under a bounded prior. Use the second where a bounded prior puts the mode on its edge.
+        likelihood: `"ordinary"`, or `"spacings"` to put the product of spacings in the likelihood's place.
+        fit: The result of `mle` on the same model and data, if you have it. It saves a search.
+
+    Returns:
+        A `Posterior` that serves the losses that need only moments. It has no intervals or densities, and
+            refuses `absolute` and a loss of your own.
+
+    Raises:
+        InputError: If `model` or `sample` is of the wrong kind, or `space` or `likelihood` is unknown.
+
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> print(f"{jl.tierney_kadane(model, sample).estimate('shape').value:.4f}")
+        2.0362
     """
     if space not in SPACES:
         raise unknown("space", space, SPACES)

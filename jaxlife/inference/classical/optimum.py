@@ -109,9 +109,26 @@ class Optimum(Record):
 
     @public
     def estimate(self, target: Any) -> Estimate:
-        """The target at the estimated parameters, with its standard error by the delta method.
+        r"""The target at the estimated parameters, with its standard error by the delta method.
 
-        Of a prediction it is the median at those parameters, with no standard error.
+        With $V$ for the `covariance`, the standard error of a target $g$ is
+        $\sqrt{\nabla g^\top V \, \nabla g}$. The estimate of a prediction is its median at the fitted
+        parameters, with no standard error.
+
+        Args:
+            target: A parameter's name, one of `jl.targets` or its spelling, or a function of the dict of
+                parameters.
+
+        Returns:
+            An `Estimate`. Its `se` is NaN after `minimum_distance`.
+
+        Raises:
+            InputError: If the target is unknown or fixed, or the fit is a batch that came out of `vmap`.
+
+        Examples:
+            >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+            >>> fit.estimate("mean")
+            Estimate(value=2, se=1.41421, status=ok)
         """
         check_single(self.status)
         target = given_data(target, self.model, self.sample)

@@ -39,18 +39,77 @@ _HOST_SECONDS = 1.5
 def existence(
     model: BaseModel, sample: Any, target: Any = None, loss: Any = "squared", *, likelihood: str = ORDINARY
 ) -> Verdict:
-    """Whether the posterior is proper and, given a target, whether its Bayes estimate under `loss` exists.
+    r"""Whether the posterior is proper and, given a target, whether its Bayes estimate exists.
 
-    The status is `improper` if ∫ likelihood × prior is infinite, and `diverges` if an expectation that the
-    loss needs is. The probe follows each parameter's tails numerically, so `ok` is evidence and not proof.
-    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
+    An improper prior can leave the posterior improper, and under any prior an expectation that a loss needs
+    can be infinite. Every numerical method still returns a number. This function, the tail probe, tells those
+    cases apart. `fit` always runs it, and a study runs it on the first 32 replications of each condition (4
+    for predictions and for targets that are integrals). The posterior median and credible intervals exist
+    whenever the posterior is proper.
 
-    >>> model, sample = jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings")
-    >>> jl.existence(model, sample)
-    ok
-    >>> verdict = jl.existence(model, sample, "power", "linex(-0.5)")
-    >>> str(verdict.status), verdict.parameter, verdict.direction
-    ('diverges', 'power', 'grows')
+    The probe takes five steps.
+
+    1. From a guess made from the data, each unconstrained coordinate is moved both ways, in steps that grow
+       by $\sqrt 2$, out to 512. That is a factor of $e^{512}$ in a positive parameter. At each step the other
+       coordinates climb to the ridge, and the mass across it is integrated along conjugate lines. This gives
+       the marginal density of the distance $t$ walked. No derivative is used, since curvature misleads where
+       a ridge has a cliff on one side.
+    2. The walk stops where rounding, overflow or the end of a parameter's range makes the values
+       untrustworthy.
+    3. The last four values of the log marginal are read as $a + b t - c \ln t$. The integral is infinite if
+       $b > 0$, or if $b = 0$ and $c < 1.2$. So a tail like $1/t^2$ is slow but finite.
+    4. Each moment that the loss needs multiplies the same nodes, and is read in the same way. Where it moves
+       the mass off the ridge, it is infinite if the integrand is greatest where the nodes run out. It is also
+       infinite if the target is infinite at a node with positive density.
+    5. In a large sample $c$ is so large that the integrand is still falling where the walk ends, so $b$ is
+       also solved for from the last six values. The posterior is improper if $b > 0$. An expectation is
+       infinite if, at a node whose depth below the ridge stays the same, its function's logarithm rises
+       faster than $b t$ falls. It is also infinite if that logarithm grows exponentially until it overflows,
+       under a log marginal that falls no faster than a line.
+
+    Bounded integrands, and continuous ones on a closed box, pass without this work. Above 1,024 rows of one
+    kind, 512 weighted rows that include the extreme times stand for the rest.
+
+    The status `ok` is evidence and not proof. The probe can miss these:
+
+    - A rise that starts beyond the range of float64, with no linear term before that to foretell it.
+    - A second ridge that no walk climbs onto. This is likelier with three or more free parameters, where the
+      nodes are sparse.
+    - A pole inside the range, as in the target `1 / (shape - 2)`. `quadrature` says `inaccurate` if the pole
+      lies in the posterior's bulk.
+    - The tails of a formula that rounds. A family written as `(1 - exp(-x)) ** power` can be followed only
+      while that keeps its digits. The combinators in `jl.families` keep theirs.
+
+    It can also raise a false alarm, on a tail between $1/t$ and $1/t^{1.2}$, or on an integrand that is still
+    rising where the walk stops and falls only later. Under proper priors it reports `improper` only if the
+    marginal rises.
+
+    Args:
+        model: A `Model`: the family, its priors and any known parameters.
+        sample: A `Sample`, or the data of a `custom_model`.
+        target: What is to be estimated. Without one, only the posterior itself is probed.
+        loss: One of `jl.losses`, or its spelling.
+        likelihood: `"ordinary"`, or `"spacings"` to put the product of spacings in the likelihood's place.
+
+    Returns:
+        A verdict, whose `status` is `improper` if the likelihood times the prior does not integrate,
+            `diverges` if an expectation that the loss needs is infinite, and otherwise `ok`. Its `parameter`
+            and `direction` ("grows" or "shrinks") name the tail at fault, and its `sentence` gives a way out;
+            all three are None if it is `ok`. Under `jit` and `vmap` only the status can be read.
+
+    Raises:
+        InputError: If `model` or `sample` is of the wrong kind, a name is unknown, or the loss divides by a
+            target that may be negative.
+
+    Examples:
+        Under the default priors, a Weibull's shape has a posterior mean and its scale has none.
+
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> jl.existence(model, sample, "shape")
+        ok
+        >>> verdict = jl.existence(model, sample, "scale")
+        >>> print(verdict.status, verdict.parameter, verdict.direction)
+        diverges scale grows
     """
     sample = checked_data("existence", model, sample)
     data = data_for(likelihood, model, sample)

@@ -10,12 +10,7 @@ from jaxlife.numerics.records import Record, static
 
 
 class Verdict(Record):
-    """Whether an estimate exists: `status` is `ok`, `improper` or `diverges`, and `sentence` says why not.
-
-    >>> verdict = jl.existence(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]), "rate", "linex(-5)")
-    >>> str(verdict.status), verdict.parameter, verdict.direction
-    ('diverges', 'rate', 'grows')
-    """
+    """Whether an estimate exists: `status` is `ok`, `improper` or `diverges`, and `sentence` says why not."""
 
     status: Status
     _names: tuple[str, ...] = static()

@@ -47,17 +47,52 @@ def quadrature(
     likelihood: str = ORDINARY,
     fit: Optimum | None = None,
 ) -> Posterior:
-    """E u = ∫ u·L·prior / ∫ L·prior, by the trapezoid rule, for one to four free parameters.
+    r"""The exact posterior of one to four free parameters, by numerical integration.
 
-    The nodes lie in unconstrained coordinates, follow the posterior's ridges, and thin out into its tails. An
-    integrand that lies elsewhere, as under a steep LINEX loss, gets a grid of its own. An estimate whose own
-    relative error estimate exceeds `tolerance` is `inaccurate`. Whether the integral exists at all is for
-    `existence` to say.
-    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
+    With $L$ for the likelihood and $\pi$ for the prior,
 
-    >>> posterior = jl.quadrature(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
-    >>> print(f"{posterior.estimate('power').value:.6f}")
-    5.345965
+    $$
+    E u = \frac{\int u(\theta) \, L(\theta) \, \pi(\theta) \, d\theta}{\int L(\theta) \, \pi(\theta) \,
+    d\theta}.
+    $$
+
+    Whether these integrals are finite is for `existence` to say.
+
+    The trapezoid rule runs on nested lines in unconstrained coordinates. Each line is centred on the
+    conditional mode, scaled by the curvature there, and stretched by sinh, so the grid follows curved ridges
+    and reaches thousands of standard deviations. It has 257, 193, 81 or 37 nodes an axis for one to four
+    parameters, and fewer for large samples. An integrand that the grid does not resolve, such as that of a
+    steep LINEX loss, gets a grid of its own.
+
+    The estimate of the error adds the mass beyond the grid's ends to the highest frequencies that the nodes
+    can see. It is not a bound: a spike that is narrower than the nodes' spacing, far from the mode, can go
+    unseen. Quantiles come from local polynomials along the lines, and are checked against every second node.
+    That check is cautious: in a very small sample, the interval of a target that mixes parameters can be
+    `inaccurate` and yet right to seven digits. Densities have no estimate of their error, and keep about
+    three digits far in a tail. With four parameters, expect some results to be `inaccurate`.
+
+    For moments a study first tries a cheaper rule: a small grid for two parameters, or two Gauss-Legendre
+    rules on the box of two or three bounded priors. A replication that misses the tolerance there is done
+    again on the full grid.
+
+    Args:
+        model: A `Model`: the family, its priors and any known parameters.
+        sample: A `Sample`, or the data of a `custom_model`.
+        tolerance: The estimated relative error above which a result is `inaccurate`.
+        likelihood: `"ordinary"`, or `"spacings"` to put the product of spacings in the likelihood's place.
+        fit: The result of `mle` on the same model and data, if you have it. It saves a search.
+
+    Returns:
+        A `Posterior` that serves every loss, credible intervals and densities.
+
+    Raises:
+        InputError: If the model has more than four free parameters, `model` or `sample` is of the wrong kind,
+            the tolerance is not between 0 and 1, or `likelihood` is unknown.
+
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> print(f"{jl.quadrature(model, sample).estimate('shape').value:.4f}")
+        2.0347
     """
     tolerance = number("quadrature", "tolerance", tolerance, "between 0 and 1")
     method = lambda data, fit: integrate(model, data, tolerance, fit, fine=True, thorough=True)

@@ -109,7 +109,7 @@ def fit_tables(result: Any) -> list[Table]:
             "status": _status,
         }
         legend = {
-            "distance": "distance: the difference from quadrature's estimate, as a share of that.",
+            "distance": "distance: the relative difference from quadrature's estimate.",
             "r_hat": "For a sampler, se is the Monte Carlo error and ESS the effective sample size.",
         }
         notes = [text for name, text in legend.items() if any(row.get(name) is not None for row in estimates)]

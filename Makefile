@@ -1,11 +1,12 @@
 # make reproduce PAPER=kundu_gupta REPLICATIONS=100000    one paper alone, or more replications
 # make gpu-check ONLY='method model'                       only the studies whose names start so
 # make install EXTRAS=cuda                                 with JAX's CUDA build
+# make docs-outputs PAGES=docs/recipes.md                  write a page's outputs and pictures again
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install test lint reproduce benchmark wheel-check newest-check gpu-check
+.PHONY: install example test lint docs docs-outputs reproduce benchmark wheel-check newest-check gpu-check
 
 install: .venv/installed
 ifdef EXTRAS
@@ -18,6 +19,13 @@ endif
 	$(PIP) --editable '.[dev]'
 	touch $@
 
+# A first study, from the file that `jaxlife new` writes.
+example: install
+	rm -rf results/example
+	mkdir -p results/example
+	$(BIN)/jaxlife new results/example/study.toml
+	$(BIN)/jaxlife study results/example/study.toml --out results/example/study
+
 test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
@@ -26,6 +34,12 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python -m manual
+
+docs-outputs: install
+	MPLBACKEND=agg $(BIN)/python -m manual.examples $(PAGES)
 
 reproduce: install
 	$(BIN)/python -m experiments $(addprefix --paper ,$(PAPER)) $(addprefix --replications ,$(REPLICATIONS))

@@ -3,7 +3,6 @@
 import re
 from functools import cache
 from itertools import product
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -271,11 +270,10 @@ def test_the_gamma_factor_is_declared_and_true(name):
 
 
 @each_family
-def test_the_manual_lists_the_family_and_its_scipy_twin_is_the_same_distribution(name):
-    family, docs = BUILT_IN[name], Path(__file__).parents[1] / "docs"
-    listed = ", ".join(f"`{key}`" for key in family.parameters)
-    assert re.search(rf"\| `{name}` \|.*\| {listed} \|", (docs / "families.md").read_text("utf-8"))
-    twin = re.search(rf"^\| `{name}` \| (?:none|`(.*?)`)", (docs / "notation.md").read_text("utf-8"), re.M)[1]
+def test_the_docstring_lists_the_parameters_and_its_scipy_twin_is_the_same_distribution(name):
+    family = BUILT_IN[name]
+    assert all(f"`{key}`" in family.__doc__ for key in family.parameters)
+    twin = re.search(r"- SciPy: (?:none|`(.*?)`)", family.__doc__)[1]
     for setting in TABLE[name].settings[:2] if twin else []:
         law = eval(
             f"stats.{twin}",

@@ -1,6 +1,14 @@
-"""Losses.
+"""Losses, each of which turns a posterior into a Bayes estimate.
 
-Each turns posterior expectations into a Bayes estimate, and knows nothing of how they are taken.
+A loss $L(d, g)$ is the cost of the estimate $d$ when the target is $g$. The Bayes estimate makes its
+posterior expectation $E$ least. A loss knows nothing of how the expectations are taken, so each serves every
+Bayes method, except that `absolute` and `custom` need the whole distribution, which `lindley` and
+`tierney_kadane` do not give.
+
+Wherever a loss is wanted, its spelling as text will do: `"linex(0.5)"` stands for `jl.losses.linex(0.5)`, and
+`"squared"` for `jl.losses.squared()`. A loss that divides by $g$ is refused for a target that may be
+negative. An expectation that a loss needs may be infinite; `jl.fit` and `jl.existence` then give the status
+`diverges`.
 """
 
 from collections.abc import Callable
@@ -332,94 +340,246 @@ class _Custom(Loss):
 
 
 def squared() -> Loss:
-    """(d − g)². The estimate is E g.
+    r"""Squared error, (d − g)². The estimate is the posterior mean, E g.
 
-    >>> posterior = jl.conjugate(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 2.0, 3.0]))
-    >>> print(f"{posterior.estimate('rate', jl.losses.squared()).value:.4f}")
-    0.5000
+    $$
+    L = (d - g)^2, \qquad \hat g = E g
+    $$
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.squared()).value:.4f}")
+        0.5000
     """
     return _Squared()
 
 
 def absolute() -> Loss:
-    """|d − g|. The estimate is the posterior median, which Lindley and Tierney-Kadane cannot give.
+    """Absolute error, |d − g|. The estimate is the posterior median, which Lindley and Tierney-Kadane cannot
+    give.
 
-    >>> jl.losses.absolute()
-    absolute
+    $$
+    L = |d - g|
+    $$
+
+    The median exists whenever the posterior is proper, so this loss is a way out where a posterior mean is
+    infinite.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.absolute()).value:.4f}")
+        0.4457
     """
     return _Absolute()
 
 
 def relative() -> Loss:
-    """(d/g − 1)². The estimate is E[1/g] / E[1/g²].
+    r"""Squared relative error, (d/g − 1)². The estimate is E[1/g] / E[1/g²].
 
-    >>> jl.losses.relative()
-    relative
+    $$
+    L = \left(\frac{d}{g} - 1\right)^2, \qquad \hat g = \frac{E[g^{-1}]}{E[g^{-2}]}
+    $$
+
+    The target must be positive.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.relative()).value:.4f}")
+        0.1667
     """
     return _Relative()
 
 
 def weighted_squared(k: float = 1.0) -> Loss:
-    """(d − g)² / g^k. The estimate is E[g^(1−k)] / E[g^−k], which for k = 1 is 1 / E[1/g].
+    r"""Weighted squared error, (d − g)² / g^k. The estimate is E[g^(1−k)] / E[g^−k].
 
-    >>> jl.losses.weighted_squared()
-    weighted_squared(1)
+    $$
+    L = \frac{(d - g)^2}{g^k}, \qquad \hat g = \frac{E[g^{1-k}]}{E[g^{-k}]}
+    $$
+
+    For $k = 1$ the estimate is $1 / E[1/g]$. The target must be positive.
+
+    Args:
+        k: The power of the target by which the squared error is divided.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `k` is not a finite number.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.weighted_squared()).value:.4f}")
+        0.3333
     """
     return _WeightedSquared(number("weighted_squared", "k", k))
 
 
 def k_loss() -> Loss:
-    """Wasan's (√(d/g) − √(g/d))² = (d − g)² / (d·g). The estimate is √(E g / E[1/g]).
+    r"""Wasan's K-loss, (√(d/g) − √(g/d))². The estimate is √(E g / E[1/g]).
 
-    >>> jl.losses.k_loss()
-    k_loss
+    $$
+    L = \left(\sqrt{d / g} - \sqrt{g / d}\right)^2 = \frac{(d - g)^2}{d g}, \qquad \hat g = \sqrt{\frac{E
+    g}{E[1/g]}}
+    $$
+
+    It equals `precautionary(1)`. The target must be positive.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.k_loss()).value:.4f}")
+        0.4082
     """
     return _KLoss(1.0)
 
 
 def linex(c: float) -> Loss:
-    """exp(c·(d − g)) − c·(d − g) − 1: overestimates cost more if c > 0. The estimate is −ln E[exp(−c·g)] / c.
+    r"""The LINEX loss, exp(c·(d − g)) − c·(d − g) − 1: overestimates cost more if c > 0. The estimate is −ln
+    E[exp(−c·g)] / c.
 
-    >>> jl.losses.linex(0.5)
-    linex(0.5)
+    $$
+    L = e^{c (d - g)} - c \, (d - g) - 1, \qquad \hat g = -\frac{1}{c} \ln E[e^{-c g}]
+    $$
+
+    Args:
+        c: The asymmetry, in units of $1/g$. Near zero the estimate is near the posterior mean.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `c` is zero or not a finite number.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.linex(2)).value:.4f}")
+        0.4315
     """
     return _Linex(number("linex", "c", c, "other than zero"))
 
 
 def modified_linex(c: float) -> Loss:
-    """LINEX in d/g − 1. The estimate solves E[exp(c·d/g) / g] = exp(c)·E[1/g].
+    r"""LINEX in the relative error d/g − 1. The estimate solves E[exp(c·d/g) / g] = exp(c)·E[1/g].
 
-    >>> jl.losses.modified_linex(-1)
-    modified_linex(-1)
+    $$
+    L = e^{c (d/g - 1)} - c \, (d/g - 1) - 1, \qquad E\left[\frac{e^{c \hat g / g}}{g}\right] = e^c \,
+    E\left[\frac{1}{g}\right]
+    $$
+
+    This is the LINEX loss of Abd-El-Monem (2021). The target must be positive.
+
+    Args:
+        c: The asymmetry, which has no unit. Overestimates cost more if it is positive.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `c` is zero or not a finite number.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.modified_linex(-1)).value:.4f}")
+        0.2712
     """
     return _ModifiedLinex(number("modified_linex", "c", c, "other than zero"))
 
 
 def precautionary(k: float = 0.0) -> Loss:
-    """(d − g)² / (d·g^k). The estimate is √(E[g^(2−k)] / E[g^−k]). Pazira and Nasiri's has k = 1.
+    r"""The precautionary loss, (d − g)² / (d·g^k). The estimate is √(E[g^(2−k)] / E[g^−k]).
 
-    >>> jl.losses.precautionary()
-    precautionary(0)
+    $$
+    L = \frac{(d - g)^2}{d \, g^k}, \qquad \hat g = \sqrt{\frac{E[g^{2-k}]}{E[g^{-k}]}}
+    $$
+
+    It grows without bound as the estimate nears zero. Pazira and Nasiri's (2010) has $k = 1$. The target must
+    be positive.
+
+    Args:
+        k: The power of the target in the divisor.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `k` is not a finite number.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.precautionary()).value:.4f}")
+        0.5774
     """
     return _Precautionary(number("precautionary", "k", k))
 
 
 def entropy(q: float = 1.0) -> Loss:
-    """(d/g)^q − q·ln(d/g) − 1. The estimate is E[g^−q]^(−1/q).
+    r"""The general entropy loss, (d/g)^q − q·ln(d/g) − 1. The estimate is E[g^−q]^(−1/q).
 
-    >>> jl.losses.entropy()
-    entropy(1)
+    $$
+    L = \left(\frac{d}{g}\right)^q - q \ln \frac{d}{g} - 1, \qquad \hat g = \left(E[g^{-q}]\right)^{-1/q}
+    $$
+
+    The target must be positive.
+
+    Args:
+        q: The asymmetry. Overestimates cost more if it is positive, and −1 gives the posterior mean.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `q` is zero or not a finite number.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.entropy(2)).value:.4f}")
+        0.2357
     """
     return _Entropy(number("entropy", "q", q, "other than zero"))
 
 
 def balanced(loss: Any, w: float, estimator: str = "mle") -> Loss:
-    """w·L(d, d₀) + (1 − w)·L(d, g), for any `loss` L, where d₀ is the estimate by a classical `estimator`.
+    r"""The balanced loss w·L(d, d₀) + (1 − w)·L(d, g), for any `loss` L, where d₀ is the estimate by a
+    classical `estimator`.
 
-    The estimate is that of L, with the share w of the posterior moved to d₀ (Jozani, Marchand and Parsian).
+    $$
+    L_w(d, g) = w \, L(d, d_0) + (1 - w) \, L(d, g)
+    $$
 
-    >>> jl.losses.balanced(jl.losses.entropy(2), 0.3, estimator="spacings")
-    balanced(entropy(2), 0.3, estimator=spacings)
+    The estimate is that of $L$, with the share $w$ of the posterior moved to $d_0$ (Jozani, Marchand and
+    Parsian). There is none where the classical method has none, or where $L$ has none. Around a loss of your
+    own, it compiles anew for each data set and target.
+
+    Args:
+        loss: Any loss that is not balanced already, or its spelling.
+        w: The weight of the classical estimate, from 0 to 1.
+        estimator: The name of a classical method that the data suit, such as `"spacings"` or
+            `"least_squares"`. It stays `"mle"` under `likelihood="spacings"` unless you name another.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `loss` is unknown or balanced, `w` is not from 0 to 1, or `estimator` is not text. An
+            unknown estimator is refused when the loss is used.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.balanced('entropy(2)', 0.3)).value:.4f}")
+        0.2692
     """
     if (inner := as_loss(loss)).anchor:
         raise InputError(f"balanced: {inner} is balanced already; give the loss inside it")
@@ -429,31 +589,94 @@ def balanced(loss: Any, w: float, estimator: str = "mle") -> Loss:
 
 
 def balanced_squared(w: float) -> Loss:
-    """w·(d − MLE)² + (1 − w)·(d − g)². The estimate is w·MLE + (1 − w)·E g.
+    r"""Balanced squared error, w·(d − MLE)² + (1 − w)·(d − g)². The estimate is w·MLE + (1 − w)·E g.
 
-    >>> jl.losses.balanced_squared(0.3)
-    balanced_squared(0.3)
+    With $d_0$ for the maximum-likelihood estimate,
+
+    $$
+    L = w \, (d - d_0)^2 + (1 - w) \, (d - g)^2, \qquad \hat g = w \, d_0 + (1 - w) \, E g.
+    $$
+
+    It is short for `balanced(squared, w)`.
+
+    Args:
+        w: The weight of the maximum-likelihood estimate, from 0 to 1.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `w` is not from 0 to 1.
+
+    Examples:
+        >>> model = jl.Model("exponential", {"rate": "gamma(1, 4)"})
+        >>> posterior = jl.conjugate(model, jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.balanced_squared(0.3)).value:.4f}")
+        0.4300
     """
     return _Balanced(_Squared(), number("balanced_squared", "w", w, "from 0 to 1"), short=True)
 
 
 def balanced_linex(w: float, c: float) -> Loss:
-    """w·LINEX(d, MLE) + (1 − w)·LINEX(d, g). The estimate is −ln(w·exp(−c·MLE) + (1 − w)·E[exp(−c·g)]) / c.
+    r"""Balanced LINEX, w·LINEX(d, MLE) + (1 − w)·LINEX(d, g). The estimate is −ln(w·exp(−c·MLE) + (1 −
+    w)·E[exp(−c·g)]) / c.
 
-    >>> jl.losses.balanced_linex(0.3, 1)
-    balanced_linex(0.3, 1)
+    With $d_0$ for the maximum-likelihood estimate,
+
+    $$
+    \hat g = -\frac{1}{c} \ln\left(w \, e^{-c d_0} + (1 - w) \, E[e^{-c g}]\right).
+    $$
+
+    It is short for `balanced(linex(c), w)`.
+
+    Args:
+        w: The weight of the maximum-likelihood estimate, from 0 to 1.
+        c: The asymmetry of `linex`.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `w` is not from 0 to 1, or `c` is zero or not a finite number.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate('rate', jl.losses.balanced_linex(0.3, 2)).value:.4f}")
+        0.4511
     """
     w = number("balanced_linex", "w", w, "from 0 to 1")
     return _Balanced(_Linex(number("balanced_linex", "c", c, "other than zero")), w, short=True)
 
 
 def custom(name: str, function: Callable[[Array, Array], Array]) -> Loss:
-    """A loss of your own, as a `jax.numpy` function of one estimate d and one value g of the target.
+    """A loss of your own, whose posterior expectation is minimised numerically.
 
-    Its posterior expectation is minimised numerically, so it needs `quadrature`, `conjugate` or a sampler.
+    It needs the whole distribution, from `quadrature`, `conjugate`, `e_bayes` or a sampler. On a grid the
+    method depends on the loss.
 
-    >>> jl.losses.custom("squared_log", lambda d, g: jnp.log(d / g) ** 2)
-    squared_log
+    - A smooth loss is summed over the grid, and the minimum of that sum is found to about eleven digits.
+    - A loss with a kink is summed over 115,000 of the target's quantiles, which gives about five digits.
+    - A loss with a jump, such as `1.0 * (abs(d - g) > 0.1)`, is integrated over the quantiles, with each edge
+      located. A window that is narrower than a hundredth of a standard deviation is seen only around $g = d$.
+
+    The quantiles leave out 1e-8 of each tail. The status is `inaccurate` if the estimate depends on those
+    tails or on the grid's spacing. A sampler averages the loss over its draws. It reports `inaccurate` for a
+    loss with a jump, whose least average lies at one draw.
+
+    Args:
+        name: The name that tables show.
+        function: The loss `function(d, g)` of one estimate and one value of the target, written with
+            `jax.numpy`.
+
+    Returns:
+        The loss, for `Posterior.estimate`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If JAX cannot trace the function, or it does not give one number.
+
+    Examples:
+        >>> jl.losses.custom("squared_log", lambda d, g: jnp.log(d / g) ** 2)
+        squared_log
     """
     own = Pointwise(f"the loss {name}", function, (None, None))
     own.watch()

@@ -1,4 +1,28 @@
-"""Censoring schemes: how a life test is run, and what it records."""
+"""Censoring schemes: how a life test is run, and what it records.
+
+A scheme draws a `Sample` from any family. Data that are already collected need none, unless they are records,
+or a bootstrap is to repeat their test. Throughout, $X_{(i)}$ is the time of the $i$th failure, and the units
+that still work when a test stops are right-censored then. A scheme has at most 10,000,000 units.
+
+**As text.** A scheme is written in the same way in Python, on the command line and in a study file:
+`"type2(25, 20)"` stands for `jl.schemes.type2(25, 20)`. In text, `0*9` in a list stands for nine zeros, as in
+the papers: `"progressive([5, 0*9])"`. In Python, where `0*9` is 0, write `[5] + [0] * 9`, which text takes
+too.
+
+**Stop rules.** `life_test` joins any plan of removals to any rule. A rule is a time, `failure(k)`, or the
+`earlier` or the `later` of two rules, so rules nest. The named hybrid schemes are such tests.
+
+**How samples are drawn.** The cumulative hazard of a lifetime is a unit exponential. So with $m$ units at
+risk, it rises by a unit exponential over $m$ before the next failure. Sums of these spacings give the ordered
+failure times with no sort. The tests compare every scheme with a life test that is acted out unit by unit.
+
+**Literature.** The rules given here are the definitions that jaxlife uses. For the hybrid, unified hybrid,
+progressive hybrid and adaptive schemes, see the review "Hybrid censoring: models, inferential results and
+applications" (Zbl 1365.62364). For the hybrid and generalized progressive hybrid schemes, see Balakrishnan,
+Cramer and Kundu (2023), *Hybrid Censoring Know-How: Designs and Implementations*. These works, and those that
+the entries name, are cited at second hand, from abstracts and from the descriptions of the R packages
+AdaptHyCensor, CompRiskRel and bccp.
+"""
 
 from collections.abc import Callable
 

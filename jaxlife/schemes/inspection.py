@@ -41,11 +41,23 @@ class Grouped(Scheme):
         return math.comb(self.n + self._edge_count, self._edge_count)
 
     def tables(self, family: Family, params: Params) -> tuple[Sample, Array]:
-        """Every table of counts, as a batch of samples, and the multinomial probability of each.
+        """Every table of counts that the test can give, with its multinomial probability.
 
-        >>> _, probabilities = jl.schemes.grouped(2, [np.log(2)]).tables(jl.families.exponential, {"rate": 1})
-        >>> print(np.round(probabilities, 6))
-        [0.25 0.5  0.25]
+        Args:
+            family: The family of the lives, as an object.
+            params: The true value of each parameter, by name.
+
+        Returns:
+            A `Sample` with a leading axis over the tables, and an array of their probabilities.
+
+        Raises:
+            InputError: If the tables would hold more than 20,000,000 counts.
+
+        Examples:
+            >>> scheme = jl.schemes.grouped(2, [np.log(2)])
+            >>> tables, probabilities = scheme.tables(jl.families.exponential, {"rate": 1})
+            >>> print(np.round(probabilities, 6))
+            [0.25 0.5  0.25]
         """
         cells = self._edge_count + 1
         if self.table_count * cells > MAX_TABLE_ENTRIES:
@@ -98,11 +110,32 @@ def _compositions(n: int, cells: int) -> np.ndarray:
 
 
 def grouped(n: int, edges: Sequence[float]) -> Grouped:
-    """Counts of failures in the cells (0, e₁], (e₁, e₂], ..., (eₖ, ∞). The edges 0 and ∞ are implied.
+    r"""Counts of failures in the cells (0, e₁], (e₁, e₂], ..., (eₖ, ∞). The edges 0 and ∞ are implied.
 
-    >>> scheme = jl.schemes.grouped(10, [1, 2, 3])
-    >>> scheme, scheme.table_count
-    (grouped(10, [1, 2, 3]), 286)
+    With $n_j$ units in the cell from $e_{j-1}$ to $e_j$, the likelihood is
+
+    $$
+    L \propto \prod_j \left(F(e_j) - F(e_{j-1})\right)^{n_j}.
+    $$
+
+    There are $\binom{n + k}{k}$ outcomes for $k$ edges. The scheme's method `tables(family, params)` lists
+    them, as a batch of samples, with their multinomial probabilities. That gives an estimator's moments with
+    no simulation, as `enumerate` does in a study. It lists at most 20,000,000 counts.
+
+    Args:
+        n: The number of units on test.
+        edges: The times of inspection, in rising order.
+
+    Returns:
+        The scheme, which also has the method `tables` and their number, `table_count`.
+
+    Raises:
+        InputError: If `n` is not a positive whole number, or the edges are not positive and rising.
+
+    Examples:
+        >>> scheme = jl.schemes.grouped(10, [1, 2, 3])
+        >>> scheme, scheme.table_count
+        (grouped(10, [1, 2, 3]), 286)
     """
     n = unit_count("grouped", n)
     if is_traced(edges):
@@ -165,17 +198,27 @@ def progressive_interval(
     removed: Sequence[int] | None = None,
     proportions: Sequence[float] | None = None,
 ) -> Scheme:
-    """Progressive type I interval censoring: at the `edges`, failures are counted and units withdrawn.
+    """Progressive type I interval censoring: at the `edges`, failures are counted and units withdrawn. Give
+    either the numbers `removed` or the `proportions` of the working units.
 
-    One argument says how many go at the ith inspection:
+    The last inspection withdraws all the rest, so its entry may be left out of either list.
 
-    - `removed`: removed[i] units, or all if fewer work;
-    - `proportions`: that share of those that work, rounded down.
+    Args:
+        n: The number of units on test.
+        edges: Two or more times of inspection, in rising order.
+        removed: The number of units to withdraw at each inspection, or all if fewer work.
+        proportions: The share of the working units to withdraw at each inspection, rounded down.
 
-    The last inspection withdraws all the rest, so its entry may be left out.
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
 
-    >>> jl.schemes.progressive_interval(30, [1, 2, 3], proportions=[0.25, 0.5, 1])
-    progressive_interval(30, [1, 2, 3], proportions=[0.25, 0.5])
+    Raises:
+        InputError: If the edges are not positive and rising, not exactly one of `removed` and `proportions`
+            is given, its length does not match the edges, or the plan withdraws more than `n` units.
+
+    Examples:
+        >>> jl.schemes.progressive_interval(30, [1, 2, 3], proportions=[0.25, 0.5, 1])
+        progressive_interval(30, [1, 2, 3], proportions=[0.25, 0.5])
     """
     owner = "progressive_interval"
     n, times = unit_count(owner, n), _inspections(owner, edges)

@@ -93,13 +93,28 @@ class _Member(Scheme):
 
 
 def joint(scheme: Scheme, sizes: Sequence[int]) -> Scheme:
-    """One test of several groups together, for a model with `by`. `sizes` follow the groups' sorted order.
+    """One test of several groups together, for a model with `by`. `scheme` counts the failures of all the
+    groups, and withdraws units whatever their group. `sizes` follow the groups' sorted order.
 
-    `scheme` counts the failures of all the groups, and withdraws units whatever their group. It is `type2`,
-    `progressive`, a hybrid or adaptive scheme, or a `life_test`.
+    The model may have causes, but no formula. Data from such a test need only the column of groups. In a file
+    with `count` and `removed`, the units of another group that a failure withdraws get a row with a `count`
+    of 0.
 
-    >>> jl.schemes.joint(jl.schemes.type2(45, 30), [20, 25])
-    joint(type2(45, 30), [20, 25])
+    Args:
+        scheme: The test of all the units: `type2`, `progressive`, a hybrid or adaptive scheme, or a
+            `life_test`.
+        sizes: The number of units in each group, in the sorted order of the groups' names.
+
+    Returns:
+        The scheme, for a study or for `jl.fit`.
+
+    Raises:
+        InputError: If the scheme is of another kind, there are fewer than two sizes or they do not add up to
+            its units, or it has removals and its units times its failures exceed $10^8$.
+
+    Examples:
+        >>> jl.schemes.joint(jl.schemes.type2(45, 30), [20, 25])
+        joint(type2(45, 30), [20, 25])
     """
     test = scheme._as_life_test() if isinstance(scheme, Scheme) else None
     if test is None:

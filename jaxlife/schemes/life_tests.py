@@ -99,15 +99,37 @@ class LifeTest(Scheme):
 
 
 def life_test(removed: Removals, stop: Rule | float) -> Scheme:
-    """A test of len(removed) + sum(removed) units that withdraws removed[i] at the ith failure, until `stop`.
+    """A test of len(removed) + sum(removed) units that withdraws removed[i] at the ith failure, until `stop`:
+    a time, `failure(k)`, or the `earlier` or `later` of two such rules.
 
-    `stop` is a time, `failure(k)`, or the `earlier` or `later` of two such rules. The units that work then
-    are censored. The last entry of `removed` counts those left at the last planned failure: if the rule runs
-    past that failure, they stay on test.
+    The last entry of `removed` counts the units that are left at $X_{(m)}$, the last planned failure. **If
+    the rule runs past that failure, they stay on test**, and their failures are timed. To end there in any
+    case, write `earlier(failure(m), ...)`. A plan such as `[0*19, 5]` withdraws nothing early, which gives
+    the plain hybrid schemes. Under a cured share, a rule is refused unless a time ends it whatever fails.
 
-    >>> from jaxlife.schemes import earlier, failure, later
-    >>> jl.schemes.life_test([2, 0, 3], stop=later(failure(2), earlier(failure(3), 1.5)))
-    life_test([2, 0, 3], stop=later(failure(2), earlier(failure(3), 1.5)))
+    | test | `stop` |
+    |---|---|
+    | progressive hybrid | `earlier(failure(m), time)` |
+    | generalized progressive hybrid | `later(failure(k), earlier(failure(m), time))` |
+    | type II progressive hybrid | `later(failure(m), time)` |
+    | generalized type II progressive hybrid | `later(time1, earlier(failure(m), time2))` |
+
+    Args:
+        removed: The number of working units to withdraw at each of the $m$ failures, or `binomial(n, m, p)`
+            for random numbers.
+        stop: The time or the rule at which the test stops. The units that work then are censored.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If a removal is not a whole number, zero or more, `stop` is neither a time nor a rule, or
+            it waits for a failure beyond the plan.
+
+    Examples:
+        >>> from jaxlife.schemes import earlier, failure, later
+        >>> jl.schemes.life_test([2, 0, 3], stop=later(failure(2), earlier(failure(3), 1.5)))
+        life_test([2, 0, 3], stop=later(failure(2), earlier(failure(3), 1.5)))
     """
     (n, plan), rule = checked_plan("life_test", removed), as_rule("life_test", stop)
     if rule.awaited > len(plan):

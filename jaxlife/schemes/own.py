@@ -82,16 +82,31 @@ def _sort_into_kinds(lower: Any, upper: Any, count: Any = 1.0, entry: Any = None
 
 
 def custom(name: str, n: int, draw: Draw) -> Scheme:
-    """A scheme of `n` units from a JAX function `draw(key, family, params)`. `name` is its label.
+    """A scheme of your own, from a function that draws one test.
 
-    `draw` returns a `Sample`, or a dict of the general data file's columns, of a fixed length: `lower`,
-    `upper` (infinite for a unit still working) and, if needed, `count` and `entry`.
+    A trace cannot raise an error, so an impossible row, such as one with `upper` below `lower`, gets the time
+    NaN.
 
-    >>> def inspect_once(key, family, params):
-    ...     failed = jax.random.uniform(key, (10,)) < jnp.exp(family.log_cdf(2.0, params))
-    ...     return {"lower": jnp.where(failed, 0.0, 2.0), "upper": jnp.where(failed, 2.0, jnp.inf)}
-    >>> jl.schemes.custom("inspect_once", 10, inspect_once)
-    inspect_once
+    Args:
+        name: The label that tables show.
+        n: The number of units on test.
+        draw: A JAX function `draw(key, family, params)`. It returns a `Sample`, or a dict of columns of a
+            fixed length: `lower`, `upper` (infinite for a unit that still works) and, if needed, `count` and
+            `entry`.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If `name` is not text, `n` is not a positive whole number, or `draw` is not a function.
+            Other columns than those four are refused at the first draw.
+
+    Examples:
+        >>> def inspect_once(key, family, params):
+        ...     failed = jax.random.uniform(key, (10,)) < jnp.exp(family.log_cdf(2.0, params))
+        ...     return {"lower": jnp.where(failed, 0.0, 2.0), "upper": jnp.where(failed, 2.0, jnp.inf)}
+        >>> jl.schemes.custom("inspect_once", 10, inspect_once)
+        inspect_once
     """
     if not isinstance(name, str) or not name.strip() or not callable(draw):
         raise InputError("custom: give a name, the number of units and a function draw(key, family, params)")

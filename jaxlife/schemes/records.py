@@ -37,10 +37,20 @@ class Records(Scheme):
         return spell(self._name, self.n // self.k, **({"k": self.k} if self.k > 1 else {}))
 
     def sample(self, times: Any) -> Sample:
-        """The `Sample` of records that were observed, from their values in the order in which they were set.
+        """The `Sample` of records that were observed.
 
-        >>> jl.schemes.upper_records(3).sample([1.2, 2.5, 4.1])
-        Sample(3 units: 3 failed; left-truncated)
+        Args:
+            times: The records, in the order in which they were set.
+
+        Returns:
+            A `Sample` whose likelihood is that of the records.
+
+        Raises:
+            InputError: If their number is not the scheme's, or one of them does not beat the one before it.
+
+        Examples:
+            >>> jl.schemes.upper_records(3).sample([1.2, 2.5, 4.1])
+            Sample(3 units: 3 failed; left-truncated)
         """
         values = number_list(self._name, "the records", times, "[1.2, 2.5, 4.1]")
         Sample.exact(values)
@@ -84,23 +94,65 @@ def _records(owner: str, upper: bool, m: Any, k: Any) -> Records:
 
 
 def upper_records(m: int, k: int = 1) -> Records:
-    """The first `m` upper records; with `k`, the values that the kth largest so far takes.
+    r"""The first `m` upper records; with `k`, the values that the kth largest so far takes.
 
-    The likelihood is S(x_m)^k·∏ f(x_i) / S(x_i). The scheme's `sample` takes observed records.
+    $$
+    L = S(x_m)^k \prod_{i=1}^m \frac{f(x_i)}{S(x_i)}
+    $$
 
-    >>> jl.schemes.upper_records(8, k=2)
-    upper_records(8, k=2)
+    An upper record is a row that is left-truncated at the record before it.
+
+    To fit records, list them in the order in which they were set, and give `jl.fit` the scheme. For `jl.mle`,
+    `jl.compare` and the others, the scheme's method `sample(times)` makes the `Sample`. Each group may have
+    records of its own. Records have no empirical curve, so they get no distances, and `--plot` draws only the
+    targets. A drawn series that overflows, or runs into the end of the support, has the times NaN.
+
+    Args:
+        m: The number of records.
+        k: The order of the records. Each brings $k - 1$ censored units, so the scheme's `n` is $m k$.
+
+    Returns:
+        The scheme, which also has the method `sample`.
+
+    Raises:
+        InputError: If `m` or `k` is not a positive whole number.
+
+    Examples:
+        >>> records = jl.schemes.upper_records(5).sample([0.7, 1.1, 2.3, 2.9, 4.0])
+        >>> records
+        Sample(5 units: 5 failed; left-truncated)
     """
     return _records("upper_records", True, m, k)
 
 
 def lower_records(m: int, k: int = 1) -> Records:
-    """The first `m` lower records; with `k`, the values that the kth smallest so far takes.
+    r"""The first `m` lower records; with `k`, the values that the kth smallest so far takes.
 
-    The likelihood is F(x_m)^k·∏ f(x_i) / F(x_i). The scheme's `sample` takes observed records.
+    $$
+    L = F(x_m)^k \prod_{i=1}^m \frac{f(x_i)}{F(x_i)}
+    $$
 
-    >>> jl.schemes.lower_records(3).sample([4.1, 2.5, 1.2])
-    Sample(3 units: 3 failed; right-truncated)
+    A lower record is a row that is right-truncated at the record before it, which is its `cutoff`. Lower
+    records do not serve `jl.spacings` or competing causes.
+
+    To fit records, list them in the order in which they were set, and give `jl.fit` the scheme. For `jl.mle`,
+    `jl.compare` and the others, the scheme's method `sample(times)` makes the `Sample`. Each group may have
+    records of its own. Records have no empirical curve, so they get no distances, and `--plot` draws only the
+    targets. A drawn series that overflows, or runs into the end of the support, has the times NaN.
+
+    Args:
+        m: The number of records.
+        k: The order of the records. Each brings $k - 1$ censored units, so the scheme's `n` is $m k$.
+
+    Returns:
+        The scheme, which also has the method `sample`.
+
+    Raises:
+        InputError: If `m` or `k` is not a positive whole number.
+
+    Examples:
+        >>> jl.schemes.lower_records(3).sample([4.1, 2.5, 1.2])
+        Sample(3 units: 3 failed; right-truncated)
     """
     return _records("lower_records", False, m, k)
 

@@ -47,12 +47,32 @@ class _Progressive(Scheme):
 
 
 def progressive(removed: Removals) -> Scheme:
-    """Progressive type II censoring: removed[i] working units are withdrawn at the ith failure.
+    r"""Progressive type II censoring: removed[i] working units are withdrawn at the ith failure. There are m
+    = len(removed) failures among n = m + sum(removed) units.
 
-    There are m = len(removed) failures among n = m + sum(removed) units.
+    The units to withdraw are chosen at random, and the test stops at $X_{(m)}$. With $R_i$ units withdrawn at
+    the time $x_i$, the likelihood is
 
-    >>> jl.schemes.progressive([0] * 4 + [5]).n
-    10
+    $$
+    L \propto \prod_{i=1}^m f(x_i) \, S(x_i)^{R_i}.
+    $$
+
+    See Balakrishnan and Sandhu (1995), *The American Statistician* 49, 229–230. `jl.plan` ranks the plans of
+    such a test.
+
+    Args:
+        removed: The number of working units to withdraw at each of the $m$ failures, or `binomial(n, m, p)`
+            for random numbers.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If the list is empty, or a removal is not a whole number, zero or more.
+
+    Examples:
+        >>> jl.schemes.progressive([0] * 4 + [5]).n
+        10
     """
     n, plan = checked_plan("progressive", removed)
     if isinstance(plan, Binomial):
@@ -63,8 +83,22 @@ def progressive(removed: Removals) -> Scheme:
 def progressive_hybrid(removed: Removals, time: float) -> Scheme:
     """A progressive test of m = len(removed) failures that stops at min(X(m), time).
 
-    >>> jl.schemes.progressive_hybrid([2, 0, 3], time=1.5)
-    progressive_hybrid([2, 0, 3], 1.5)
+    See Kundu and Joarder (2006).
+
+    Args:
+        removed: The number of working units to withdraw at each of the $m$ failures, or `binomial(n, m, p)`
+            for random numbers.
+        time: The latest time at which the test stops.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If a removal is not a whole number, zero or more, or `time` is not positive.
+
+    Examples:
+        >>> jl.schemes.progressive_hybrid([2, 0, 3], time=1.5)
+        progressive_hybrid([2, 0, 3], 1.5)
     """
     owner = "progressive_hybrid"
     (n, plan), time = checked_plan(owner, removed), number(owner, "time", time, "positive")
@@ -74,8 +108,22 @@ def progressive_hybrid(removed: Removals, time: float) -> Scheme:
 def generalized_progressive_hybrid(removed: Removals, k: int, time: float) -> Scheme:
     """A progressive hybrid test that insists on k failures: it stops at max(X(k), min(X(m), time)).
 
-    >>> jl.schemes.generalized_progressive_hybrid([2, 0, 3], k=2, time=1.5)
-    generalized_progressive_hybrid([2, 0, 3], 2, 1.5)
+    Args:
+        removed: The number of working units to withdraw at each of the $m$ failures, or `binomial(n, m, p)`
+            for random numbers.
+        k: The least number of failures, from 1 to $m$.
+        time: The latest time at which the test stops, once `k` units have failed.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If a removal is not a whole number, zero or more, `k` is out of its range, or `time` is
+            not positive.
+
+    Examples:
+        >>> jl.schemes.generalized_progressive_hybrid([2, 0, 3], k=2, time=1.5)
+        generalized_progressive_hybrid([2, 0, 3], 2, 1.5)
     """
     owner = "generalized_progressive_hybrid"
     (n, plan), time = checked_plan(owner, removed), number(owner, "time", time, "positive")
@@ -86,8 +134,22 @@ def generalized_progressive_hybrid(removed: Removals, k: int, time: float) -> Sc
 def adaptive_progressive(removed: Removals, time: float) -> Scheme:
     """A progressive test that hurries: after `time` no unit is withdrawn until X(m), when all the rest are.
 
-    >>> jl.schemes.adaptive_progressive([2, 0, 3], time=1.5)
-    adaptive_progressive([2, 0, 3], 1.5)
+    See Ng, Kundu and Chan (2009), *IEEE Transactions on Reliability* 58, 634–642.
+
+    Args:
+        removed: The number of working units to withdraw at each of the $m$ failures, or `binomial(n, m, p)`
+            for random numbers.
+        time: The time after which the planned removals are put off to the last failure.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If a removal is not a whole number, zero or more, or `time` is not positive.
+
+    Examples:
+        >>> jl.schemes.adaptive_progressive([2, 0, 3], time=1.5)
+        adaptive_progressive([2, 0, 3], 1.5)
     """
     owner = "adaptive_progressive"
     (n, plan), time = checked_plan(owner, removed), number(owner, "time", time, "positive")
@@ -97,8 +159,22 @@ def adaptive_progressive(removed: Removals, time: float) -> Scheme:
 def improved_adaptive_progressive(removed: Removals, time1: float, time2: float) -> Scheme:
     """An adaptive test with a deadline: it withdraws nothing after `time1`, and stops at min(X(m), time2).
 
-    >>> jl.schemes.improved_adaptive_progressive([2, 0, 3], time1=1, time2=2)
-    improved_adaptive_progressive([2, 0, 3], 1, 2)
+    Args:
+        removed: The number of working units to withdraw at each of the $m$ failures, or `binomial(n, m, p)`
+            for random numbers.
+        time1: The time after which the planned removals are put off to the end.
+        time2: The latest time at which the test stops.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If a removal is not a whole number, zero or more, or the times are not positive and in
+            order.
+
+    Examples:
+        >>> jl.schemes.improved_adaptive_progressive([2, 0, 3], time1=1, time2=2)
+        improved_adaptive_progressive([2, 0, 3], 1, 2)
     """
     owner = "improved_adaptive_progressive"
     (n, plan), (time1, time2) = checked_plan(owner, removed), two_times(owner, time1, time2)
@@ -121,13 +197,27 @@ class _FirstFailure(_Progressive):
 
 
 def first_failure(removed: Removals, group_size: int) -> Scheme:
-    """Progressive first-failure censoring: the ith failure withdraws its group and removed[i] others.
+    """Progressive first-failure censoring: the ith failure withdraws its group and removed[i] others. `n`
+    counts units, not groups.
 
-    This is the progressive test that removes group_size·(removed[i] + 1) − 1 units. `n` counts units, not
-    groups.
+    There are len(removed) + sum(removed) groups. This is the progressive test that withdraws
+    `group_size * (removed[i] + 1) - 1` units at each failure.
 
-    >>> jl.schemes.first_failure([2, 0, 3], group_size=4).n
-    32
+    Args:
+        removed: The number of other groups to withdraw at each failure, or `binomial(n, m, p)` for random
+            numbers out of `n` groups.
+        group_size: The number of units in each group.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If a removal is not a whole number, zero or more, or `group_size` is not a positive whole
+            number.
+
+    Examples:
+        >>> jl.schemes.first_failure([2, 0, 3], group_size=4).n
+        32
     """
     size = whole("first_failure", "group_size", group_size, 1, MAX_UNITS)
     n, plan = checked_plan("first_failure", removed, size)
@@ -152,13 +242,24 @@ class _GeneralProgressive(Scheme):
 
 
 def general_progressive(removed: Sequence[int], unobserved: int) -> Scheme:
-    """A progressive test whose first `unobserved` failures are not timed, and withdraw nothing.
+    """A progressive test whose first `unobserved` failures are not timed, and withdraw nothing. They are
+    left-censored at the next failure, at which `removed` begins.
 
-    They are left-censored at the next failure, at which `removed` begins. So there are
-    unobserved + len(removed) + sum(removed) units.
+    There are unobserved + len(removed) + sum(removed) units.
 
-    >>> jl.schemes.general_progressive([2, 0, 3], unobserved=2).n
-    10
+    Args:
+        removed: The number of working units to withdraw at each failure that is timed. It cannot be random.
+        unobserved: The number of early failures that are missed.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If a removal or `unobserved` is not a whole number, zero or more.
+
+    Examples:
+        >>> jl.schemes.general_progressive([2, 0, 3], unobserved=2).n
+        10
     """
     owner = "general_progressive"
     n, plan = checked_plan(owner, whole_removals(owner, removed, "timed failure"))

@@ -103,8 +103,18 @@ def as_rule(owner: str, rule: Any) -> Rule:
 def failure(k: int) -> Rule:
     """The rule that stops a `life_test` at X(k), its kth failure.
 
-    >>> jl.schemes.failure(20)
-    failure(20)
+    Args:
+        k: The number of the failure. It cannot exceed the length of the test's plan.
+
+    Returns:
+        A rule, for the `stop` of `life_test` or as a part of another rule.
+
+    Raises:
+        InputError: If `k` is not a positive whole number.
+
+    Examples:
+        >>> jl.schemes.failure(20)
+        failure(20)
     """
     return Failure(whole("failure", "k", k, 1, MAX_UNITS))
 
@@ -112,8 +122,19 @@ def failure(k: int) -> Rule:
 def earlier(first: Rule | float, second: Rule | float) -> Rule:
     """The rule that stops a `life_test` at whichever of two rules or times comes first.
 
-    >>> jl.schemes.earlier(jl.schemes.failure(20), 1.5)
-    earlier(failure(20), 1.5)
+    Args:
+        first: A time or a rule.
+        second: Another time or rule.
+
+    Returns:
+        A rule, for the `stop` of `life_test` or as a part of another rule.
+
+    Raises:
+        InputError: If an argument is neither a positive time nor a rule.
+
+    Examples:
+        >>> jl.schemes.earlier(jl.schemes.failure(20), 1.5)
+        earlier(failure(20), 1.5)
     """
     return _Either(True, (as_rule("earlier", first), as_rule("earlier", second)))
 
@@ -121,7 +142,18 @@ def earlier(first: Rule | float, second: Rule | float) -> Rule:
 def later(first: Rule | float, second: Rule | float) -> Rule:
     """The rule that stops a `life_test` once both of two rules or times have come.
 
-    >>> jl.schemes.later(jl.schemes.failure(20), 1.5)
-    later(failure(20), 1.5)
+    Args:
+        first: A time or a rule.
+        second: Another time or rule.
+
+    Returns:
+        A rule, for the `stop` of `life_test` or as a part of another rule.
+
+    Raises:
+        InputError: If an argument is neither a positive time nor a rule.
+
+    Examples:
+        >>> jl.schemes.later(jl.schemes.failure(20), 1.5)
+        later(failure(20), 1.5)
     """
     return _Either(False, (as_rule("later", first), as_rule("later", second)))

@@ -20,16 +20,20 @@ MAX_UNITS = 10_000_000
 
 
 class Scheme(Record):
-    """A life test of `n` units.
+    """A life test of `n` units, as the functions of `jl.schemes` make it.
 
-    Only `n` and what fixes the shape of a sample are static. Times, edges and removals are leaves, so a
-    function that takes a scheme as an argument is compiled once for all of their values.
+    A scheme is a pytree in which only `n` and what fixes the shape of a sample are static. Times, edges and
+    removals are leaves, so a function that takes a scheme as an argument is compiled once for all of their
+    values.
 
-    >>> scheme = jl.schemes.type2(n=25, r=20)
-    >>> scheme.label, scheme.n
-    ('type2(25, 20)', 25)
-    >>> scheme.draw(jax.random.key(0), jl.families.exponential, {"rate": 0.5})
-    Sample(25 units: 20 failed, 5 right-censored)
+    Attributes:
+        n: The number of units.
+        label: The scheme as it is written in a study file.
+
+    Examples:
+        >>> scheme = jl.schemes.type2(n=25, r=20)
+        >>> scheme.label, scheme.n
+        ('type2(25, 20)', 25)
     """
 
     _name: ClassVar[str]
@@ -40,7 +44,27 @@ class Scheme(Record):
     n: int = static()
 
     def draw(self, key: Array, family: Family, params: Params) -> Sample:
-        """The outcome of one test. Its shape depends on the scheme alone: spare rows count zero."""
+        """The outcome of one test, drawn at random.
+
+        The shape of the sample depends on the scheme alone, so draws can be batched with `jax.vmap`. Where
+        the number of failures is random, the spare rows have a count of zero.
+
+        Args:
+            key: A random key, such as `jax.random.key(0)`.
+            family: The family of the lives, as an object.
+            params: The true value of each parameter, by name.
+
+        Returns:
+            A `Sample`.
+
+        Raises:
+            InputError: If `key` is a plain number, `family` is not a family, a parameter is missing or out of
+                its range, or the test may never end because some units never fail.
+
+        Examples:
+            >>> jl.schemes.type2(25, 20).draw(jax.random.key(0), jl.families.exponential, {"rate": 0.5})
+            Sample(25 units: 20 failed, 5 right-censored)
+        """
         if not isinstance(family, Family):
             raise InputError(f"draw takes a family, such as jl.families.weibull, not {family!r:.60}")
         if isinstance(key, int):

@@ -54,10 +54,21 @@ class _Type2(Scheme):
 
 
 def type2(n: int, r: int) -> Scheme:
-    """Type II censoring: the test stops at X(r).
+    r"""Type II censoring: the test stops at X(r).
 
-    >>> jl.schemes.type2(n=25, r=20)
-    type2(25, 20)
+    Args:
+        n: The number of units on test.
+        r: The number of the failure at which the test stops.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If `n` and `r` are not whole numbers with $1 \le r \le n$.
+
+    Examples:
+        >>> jl.schemes.type2(n=25, r=20)
+        type2(25, 20)
     """
     n = unit_count("type2", n)
     return _Type2(n, rank("type2", "r", r, n))
@@ -73,10 +84,23 @@ class _DoublyType2(Scheme):
 
 
 def doubly_type2(n: int, first: int, last: int) -> Scheme:
-    """Only X(first) to X(last) are timed: first − 1 units are censored on the left and n − last on the right.
+    """Doubly type II censoring: only X(first) to X(last) are timed, so first − 1 units are censored on the
+    left and n − last on the right.
 
-    >>> jl.schemes.doubly_type2(n=25, first=3, last=20)
-    doubly_type2(25, 3, 20)
+    Args:
+        n: The number of units on test.
+        first: The number of the first failure that is timed. The earlier ones are left-censored at its time.
+        last: The number of the failure at which the test stops.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If the arguments are not whole numbers with 1 ≤ `first` ≤ `last` ≤ `n`.
+
+    Examples:
+        >>> jl.schemes.doubly_type2(n=25, first=3, last=20)
+        doubly_type2(25, 3, 20)
     """
     n = unit_count("doubly_type2", n)
     last = rank("doubly_type2", "last", last, n)
@@ -87,10 +111,22 @@ def doubly_type2(n: int, first: int, last: int) -> Scheme:
 
 
 def hybrid1(n: int, r: int, time: float) -> Scheme:
-    """Type I hybrid censoring: the test stops at min(X(r), time).
+    r"""Type I hybrid censoring: the test stops at min(X(r), time).
 
-    >>> jl.schemes.hybrid1(n=25, r=20, time=1.5)
-    hybrid1(25, 20, 1.5)
+    Args:
+        n: The number of units on test.
+        r: The most failures that the test waits for.
+        time: The latest time at which it stops.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If `n` and `r` are not whole numbers with $1 \le r \le n$, or `time` is not positive.
+
+    Examples:
+        >>> jl.schemes.hybrid1(n=25, r=20, time=1.5)
+        hybrid1(25, 20, 1.5)
     """
     n = unit_count("hybrid1", n)
     r, time = rank("hybrid1", "r", r, n), number("hybrid1", "time", time, "positive")
@@ -98,10 +134,24 @@ def hybrid1(n: int, r: int, time: float) -> Scheme:
 
 
 def hybrid2(n: int, r: int, time: float) -> Scheme:
-    """Type II hybrid censoring: the test stops at max(X(r), time).
+    r"""Type II hybrid censoring: the test stops at max(X(r), time).
 
-    >>> jl.schemes.hybrid2(n=25, r=20, time=1.5)
-    hybrid2(25, 20, 1.5)
+    See Childs and others (2003).
+
+    Args:
+        n: The number of units on test.
+        r: The least number of failures that the test waits for.
+        time: The earliest time at which it stops.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If `n` and `r` are not whole numbers with $1 \le r \le n$, or `time` is not positive.
+
+    Examples:
+        >>> jl.schemes.hybrid2(n=25, r=20, time=1.5)
+        hybrid2(25, 20, 1.5)
     """
     n = unit_count("hybrid2", n)
     r, time = rank("hybrid2", "r", r, n), number("hybrid2", "time", time, "positive")
@@ -109,11 +159,25 @@ def hybrid2(n: int, r: int, time: float) -> Scheme:
 
 
 def unified_hybrid(n: int, k: int, r: int, time1: float, time2: float) -> Scheme:
-    """The test aims at r failures between two times, and insists on k: it stops at
+    r"""Unified hybrid censoring: the test aims at r failures between two times, and insists on k. It stops at
     max(X(k), min(max(X(r), time1), time2)).
 
-    >>> jl.schemes.unified_hybrid(n=25, k=10, r=20, time1=1, time2=2)
-    unified_hybrid(25, 10, 20, 1, 2)
+    Args:
+        n: The number of units on test.
+        k: The least number of failures.
+        r: The number of failures aimed at.
+        time1: The earliest time at which the test stops.
+        time2: The latest time at which it stops, once `k` units have failed.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: Unless $1 \le k \le r \le n$ are whole numbers, and the times are positive and in order.
+
+    Examples:
+        >>> jl.schemes.unified_hybrid(n=25, k=10, r=20, time1=1, time2=2)
+        unified_hybrid(25, 10, 20, 1, 2)
     """
     owner = "unified_hybrid"
     n = unit_count(owner, n)

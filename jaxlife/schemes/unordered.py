@@ -40,8 +40,18 @@ class Complete(Scheme):
 def complete(n: int) -> Scheme:
     """All `n` units are run until they fail. The times come in no order.
 
-    >>> jl.schemes.complete(25)
-    complete(25)
+    Args:
+        n: The number of units on test.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If `n` is not a whole number from 1 to 10,000,000.
+
+    Examples:
+        >>> jl.schemes.complete(25)
+        complete(25)
     """
     return Complete(unit_count("complete", n))
 
@@ -61,8 +71,19 @@ class _Type1(Scheme):
 def type1(n: int, time: float) -> Scheme:
     """Type I censoring: the test stops at `time`.
 
-    >>> jl.schemes.type1(n=25, time=1.5)
-    type1(25, 1.5)
+    Args:
+        n: The number of units on test.
+        time: The time at which the test stops.
+
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If `n` is not a positive whole number, or `time` is not positive.
+
+    Examples:
+        >>> jl.schemes.type1(n=25, time=1.5)
+        type1(25, 1.5)
     """
     return _Type1(unit_count("type1", n), number("type1", "time", time, "positive"))
 
@@ -97,17 +118,28 @@ class _RandomCensoring(Scheme):
 def random_censoring(
     n: int, proportion: float | None = None, rate: float | None = None, limit: float | None = None
 ) -> Scheme:
-    """Each unit has a censoring time of its own, independent of its life.
+    """Each unit has a censoring time of its own, independent of its life. Give one of `proportion` (the share
+    censored on average), `rate` (exponential times) and `limit` (uniform times).
 
-    One argument gives its distribution:
+    This scheme only draws. To estimate the law of the censoring times too, put it in the family, with
+    `jl.families.koziol_green` or `jl.families.censored_by`.
 
-    - `proportion`: survival function S(t)^(p / (1 − p)), the Koziol-Green model, which censors the share
-      p of the units on average, whatever the family;
-    - `rate`: exponential;
-    - `limit`: uniform from 0 to `limit`, as when units enter at a steady pace.
+    Args:
+        n: The number of units on test.
+        proportion: The share $p$ of the units that is censored on average, whatever the family. The censoring
+            times have the survival function $S(t)^{p / (1 - p)}$, which is the model of Koziol and Green.
+        rate: The rate of exponential censoring times.
+        limit: The upper end of censoring times that are uniform from 0, as when units enter at a steady pace.
 
-    >>> jl.schemes.random_censoring(25, 0.2)
-    random_censoring(25, proportion=0.2)
+    Returns:
+        The scheme, for a study, for `jl.fit` or to `draw` from.
+
+    Raises:
+        InputError: If not exactly one of the three is given, or an argument is out of its range.
+
+    Examples:
+        >>> jl.schemes.random_censoring(25, 0.2)
+        random_censoring(25, proportion=0.2)
     """
     settings = {"proportion": proportion, "rate": rate, "limit": limit}
     given = [name for name, value in settings.items() if value is not None]

@@ -41,13 +41,33 @@ Removals = Sequence[int] | Binomial
 
 
 def binomial(n: int, m: int, p: float) -> Binomial:
-    """Random removals, in place of a list `removed`, for `n` units and `m` failures.
+    r"""Random removals, in place of a list `removed`, for `n` units and `m` failures. At each failure, each
+    of the n − m spare units that is left is withdrawn with probability `p`.
 
-    At each failure, each of the n − m spare units that is left is withdrawn with probability `p`, so
-    removed[i] is binomial(n − m − those withdrawn before, p). The last failure takes the rest.
+    The number withdrawn at the $i$th failure is
 
-    >>> jl.schemes.progressive(jl.schemes.binomial(n=30, m=20, p=0.3))
-    progressive(binomial(30, 20, 0.3))
+    $$
+    R_i \sim \operatorname{Binomial}\left(n - m - \sum_{j < i} R_j, \; p\right),
+    $$
+
+    and the last failure takes the rest. The likelihood of the removals is a separate factor, so they leave
+    the estimates of the lifetime alone, and $p$ is not estimated.
+
+    Args:
+        n: The number of units on test.
+        m: The number of failures.
+        p: The probability, from 0 to 1.
+
+    Returns:
+        A plan for `life_test`, or for any progressive scheme but `general_progressive` and
+            `progressive_interval`.
+
+    Raises:
+        InputError: If `n` and `m` are not whole numbers with $1 \le m \le n$, or `p` is not from 0 to 1.
+
+    Examples:
+        >>> jl.schemes.progressive(jl.schemes.binomial(n=30, m=20, p=0.3))
+        progressive(binomial(30, 20, 0.3))
     """
     n = unit_count("binomial", n)
     return Binomial(n, rank("binomial", "m", m, n), number("binomial", "p", p, "from 0 to 1"))

@@ -1,4 +1,37 @@
-"""What to estimate: a parameter, named by a string, a function of the parameters, or a failure to come."""
+"""What to estimate: a parameter, a function of the parameters, or a failure that is yet to be seen.
+
+The name of a free parameter is a target. So is each function here, for any family, and its spelling as text
+will do: `"quantile(0.1)"` stands for `jl.targets.quantile(0.1)`, and `"mean"` for `jl.targets.mean()`.
+Throughout, $T$ is the lifetime, with the density $f$, the cdf $F$ and the survival function $S$. With groups
+or covariates, the lifetime is that under the conditions `at`.
+
+**Integrals.** `variance`, `coefficient_of_variation`, `mean_residual_life`, `performance_index` and the two
+entropies are integrated over the family's quantiles, with an estimate of the error. A tail is followed as far
+as the formulas keep their digits, and is then carried on as a power. The status is `inaccurate` if the
+relative error may exceed 1e-5. The integral may be infinite, under a heavy tail or a cured share. A classical
+estimate is then `invalid`. A Bayes estimate `diverges` if the posterior has any weight there and the loss
+needs that expectation; the loss `absolute` and credible intervals still apply.
+
+**Predictions.** `future` and `survivor` are the times of failures to come, counted from the start of the
+test. They are random even when the parameters are known.
+
+- `quadrature`, `conjugate` and `e_bayes` give an estimate under any loss, and the intervals `equal_tailed`
+  and `hpd`, from the predictive distribution.
+- `gibbs` and `nuts` give the same, from one future value for each draw.
+- `lindley` and `tierney_kadane` give an estimate under a loss that needs only moments, and no interval.
+- A classical method gives the median at the fitted parameters, with no standard error. A confidence interval
+  would cover that median and not the failure, so a prediction gets none, and it is an error to ask for one
+  when every target is a prediction.
+
+A predictive moment is often infinite, and then has the status `diverges`. The mean is infinite under any
+cured share, and under a Weibull whose prior lets the shape near 0. So is the expectation that `linex(c)`
+needs for a negative c, under an exponential with a gamma prior.
+
+In a study, each replication draws the failure from its law at the true parameters, given the sample. The
+samples themselves are those that the seed gives without prediction. Errors and coverage refer to the failure
+time that was drawn. There are no relative measures, and `enumerate` is refused. Under a cured share the
+failure may never come, and the errors are then infinite.
+"""
 
 from collections.abc import Callable
 from functools import partial

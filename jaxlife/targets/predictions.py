@@ -151,27 +151,64 @@ def _prediction(name: str, k: int, m: float | None, time: Any, *written: Any) ->
 
 
 def future(k: int, m: int) -> Target:
-    """The time of the k-th failure among m new units. It is random: Bayes methods use its predictive law.
+    r"""The time of the k-th failure among m new units. It is random: Bayes methods use its predictive law. A
+    classical estimate is its median at the fitted parameters.
 
-    A classical estimate is its median at the fitted parameters.
+    This is two-sample prediction. Given the parameters, the time $Y$ has the cdf
 
-    >>> posterior = jl.conjugate(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 2.0, 3.0]))
-    >>> print(f"{posterior.estimate(jl.targets.future(1, 4)).value:.4f}")
-    0.7500
+    $$
+    P(Y \le y) = \sum_{i=k}^m \binom{m}{i} F(y)^i \, S(y)^{m - i},
+    $$
+
+    and the predictive law averages that over the posterior.
+
+    Args:
+        k: The rank of the failure, from 1 to `m`, and at most 10,000.
+        m: The number of new units, at most 10,000,000.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `k` or `m` is not a whole number in its range.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> print(f"{posterior.estimate(jl.targets.future(1, 4)).value:.4f}")
+        0.7500
     """
     m = whole("future", "m", m, 1, _MOST_UNITS)
     return _prediction("future", whole("future", "k", k, 1, min(m, _MOST_RANK)), float(m), None, m)
 
 
 def survivor(k: int, time: float | None = None) -> Target:
-    """The time of the k-th failure among the units censored at `time`, or else at the last censoring time.
+    """The time of the k-th failure among the units censored at `time`, or else at the last censoring time. It
+    is random, as `future` is, and counts from the start of the test.
 
-    It is random, as `future` is, and counts from the start of the test.
+    This is one-sample prediction. For $m$ units that were censored at $c$, the law is that of `future(k, m)`
+    with $S(y) / S(c)$ in place of $S(y)$.
 
-    >>> sample = jl.Sample.from_rows(lower=[1.0, 2.0, 2.0], upper=[1.0, 2.0, None], count=[1, 1, 2])
-    >>> posterior = jl.conjugate(jl.Model(jl.families.exponential), sample)
-    >>> print(f"{posterior.estimate(jl.targets.survivor(1), 'absolute').value:.4f}")
-    3.4497
+    In a study, a replication that leaves fewer than `k` units is `invalid`. It is counted among the failures,
+    so the figures are conditional on enough units remaining. A study is refused if none of up to 1,000 trial
+    runs of a scheme leaves enough.
+
+    Args:
+        k: The rank of the failure among those units, at most 10,000.
+        time: The time at which they were right-censored, such as that of a withdrawal from a progressive
+            test.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `k` is not a whole number in its range, or `time` is not positive. Data that leave
+            fewer than `k` such units are refused when the target is used.
+
+    Examples:
+        >>> sample = jl.Sample.from_rows(lower=[1.0, 2.0, 2.0], upper=[1.0, 2.0, None], count=[1, 1, 2])
+        >>> posterior = jl.conjugate(jl.Model(jl.families.exponential), sample)
+        >>> print(f"{posterior.estimate(jl.targets.survivor(1), 'absolute').value:.4f}")
+        3.4497
     """
     times = [] if time is None else [number("survivor", "time", time, "positive")]
     return _prediction("survivor", whole("survivor", "k", k, 1, _MOST_RANK), None, *times or [None], *times)

@@ -46,11 +46,22 @@ def _log_variance(law: Law, _: None) -> Inexact:
 
 
 def variance() -> Target:
-    """E (T − E T)², the variance of the lifetime T. Where it is infinite there is no estimate.
+    r"""The variance of the lifetime T, E (T − E T)². Where it is infinite there is no estimate.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
-    >>> print(f"{fit.estimate(jl.targets.variance()).value:.4f}")
-    4.0000
+    $$
+    \operatorname{Var} T = E (T - E T)^2
+    $$
+
+    A Weibull's variance grows faster than any power as its shape goes to 0, so its posterior mean is infinite
+    unless the prior keeps the shape away from 0.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.variance()).value:.4f}")
+        4.0000
     """
     return _target("variance", _log_variance, POSITIVE)
 
@@ -60,10 +71,19 @@ def _log_variation(law: Law, _: None) -> Inexact:
 
 
 def coefficient_of_variation() -> Target:
-    """The standard deviation of the lifetime over its mean.
+    r"""The standard deviation of the lifetime over its mean.
 
-    >>> jl.targets.coefficient_of_variation()
-    coefficient_of_variation
+    $$
+    \mathrm{CV} = \sqrt{\operatorname{Var} T} \, / \, E T
+    $$
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.coefficient_of_variation()).value:.4f}")
+        1.0000
     """
     return _target("coefficient_of_variation", _log_variation, POSITIVE)
 
@@ -75,10 +95,28 @@ def _performance_index(law: Law, limit: Any) -> Inexact:
 
 
 def performance_index(limit: float) -> Target:
-    """(mean − limit) / standard deviation, for a lower `limit` on the lifetime. It needs a finite variance.
+    r"""The lifetime performance index, (mean − limit) / standard deviation. It needs a finite variance.
 
-    >>> jl.targets.performance_index(50)
-    performance_index(50)
+    $$
+    C_L = \frac{E T - \mathrm{limit}}{\sqrt{\operatorname{Var} T}}
+    $$
+
+    It may be negative, so a loss that divides by the target is refused. With no finite variance a classical
+    estimate is `invalid`, and so is a Bayes estimate if that part of the posterior exceeds 1e-4.
+
+    Args:
+        limit: The lower limit that is specified for the lifetime, zero or more.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `limit` is negative or not finite.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.performance_index(0.5)).value:.4f}")
+        0.7500
     """
     limit = number("performance_index", "limit", limit, "zero or more")
     return _target("performance_index", _performance_index, REAL, limit)
@@ -91,10 +129,25 @@ def _log_residual_life(law: Law, time: Any) -> Inexact:
 
 
 def mean_residual_life(t: float) -> Target:
-    """E[T − t given T > t], the mean life that is left to a unit of age t.
+    r"""The mean life that is left to a unit of age t, E[T − t given T > t].
 
-    >>> jl.targets.mean_residual_life(50)
-    mean_residual_life(50)
+    $$
+    m(t) = E[T - t \mid T > t] = \frac{1}{S(t)} \int_t^\infty S(u) \, du
+    $$
+
+    Args:
+        t: The age, zero or more.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `t` is negative or not finite.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.mean_residual_life(5)).value:.4f}")
+        2.0000
     """
     t = number("mean_residual_life", "t", t, "zero or more")
     return _target("mean_residual_life", _log_residual_life, POSITIVE, t)
@@ -107,10 +160,21 @@ def _shannon_entropy(law: Law, _: None) -> Inexact:
 
 
 def shannon_entropy() -> Target:
-    """−E ln f(T). It may be negative, and depends on the unit of time.
+    r"""Shannon's entropy of the lifetime, −E ln f(T). It may be negative, and depends on the unit of time.
 
-    >>> jl.targets.shannon_entropy()
-    shannon_entropy
+    $$
+    H = -\int f(t) \ln f(t) \, dt
+    $$
+
+    A loss that divides by the target is refused.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.shannon_entropy()).value:.4f}")
+        1.6931
     """
     return _target("shannon_entropy", _shannon_entropy, REAL)
 
@@ -124,10 +188,29 @@ def _renyi_entropy(law: Law, q: Any) -> Inexact:
 
 
 def renyi_entropy(q: float) -> Target:
-    """ln ∫ f(t)^q dt / (1 − q), for a positive order q other than 1. The integral must be finite.
+    r"""Rényi's entropy of the lifetime, ln ∫ f(t)^q dt / (1 − q). The integral must be finite.
 
-    >>> jl.targets.renyi_entropy(2)
-    renyi_entropy(2)
+    $$
+    H_q = \frac{1}{1 - q} \ln \int f(t)^q \, dt
+    $$
+
+    The integral may diverge at time 0 as well as in the tail. Under a cured share it takes the density of the
+    units that do fail, as the formula says. The entropy may be negative, so a loss that divides by the target
+    is refused.
+
+    Args:
+        q: The order, a positive number other than 1. The limit at 1 is `shannon_entropy`.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `q` is 1 or is not positive.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.renyi_entropy(2)).value:.4f}")
+        1.3863
     """
     q = number("renyi_entropy", "q", q, "positive")
     if not is_traced(q) and abs(q - 1) < 1e-6:

@@ -248,9 +248,26 @@ def _log_reliability(source: Source, params: Params, time: Any) -> Array:
 def reliability(t: float) -> Target:
     """R(t) = 1 − F(t), the probability of surviving to time t.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
-    >>> print(f"{fit.estimate(jl.targets.reliability(2.0)).value:.6f}")
-    0.367879
+    $$
+    R(t) = S(t) = P(T > t)
+    $$
+
+    At time 0 it is 1 for every method and built-in loss, with an interval of no length and the status `ok`.
+    So a grid of times may start at 0.
+
+    Args:
+        t: A time, zero or more.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `t` is negative or not finite.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.reliability(2)).value:.4f}")
+        0.3679
     """
     return Target("reliability", _log_reliability, UNIT, True, number("reliability", "t", t, "zero or more"))
 
@@ -291,10 +308,30 @@ def from_time_zero(target: Target, model: BaseModel) -> Target:
 
 
 def hazard(t: float) -> Target:
-    """h(t) = f(t) / R(t). At t = 0 it is the limit, which is refused where it may be infinite.
+    """The hazard, h(t) = f(t) / R(t). At t = 0 it is the limit, which is refused where it may be infinite.
 
-    >>> jl.targets.hazard(50)
-    hazard(50)
+    $$
+    h(t) = f(t) / S(t)
+    $$
+
+    The limit at time 0 is estimated like any other target where it is positive and finite, as for
+    `exponential`, `lomax` and `gompertz`. It is 0 where that holds for all parameters, as for `lognormal`,
+    `rayleigh`, and `weibull` with a fixed shape above 1. It is refused where it is infinite for some, as for
+    `weibull` and `gamma` with a free shape.
+
+    Args:
+        t: A time, zero or more.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `t` is negative or not finite.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.hazard(50)).value:.4f}")
+        0.5000
     """
     return Target("hazard", _log_hazard, POSITIVE, True, number("hazard", "t", t, "zero or more"))
 
@@ -304,10 +341,26 @@ def _log_reversed_hazard(source: Source, params: Params, time: Any) -> Array:
 
 
 def reversed_hazard(t: float) -> Target:
-    """f(t) / F(t), for a time t above 0. Before the first possible failure there is no estimate.
+    """The reversed hazard f(t) / F(t), for a time t above 0. Before the first possible failure there is no
+    estimate.
 
-    >>> jl.targets.reversed_hazard(50)
-    reversed_hazard(50)
+    $$
+    r(t) = f(t) / F(t)
+    $$
+
+    Args:
+        t: A positive time.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `t` is not positive and finite.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.reversed_hazard(2)).value:.4f}")
+        0.2910
     """
     t = number("reversed_hazard", "t", t, "positive")
     return Target("reversed_hazard", _log_reversed_hazard, POSITIVE, True, t, False, may_be_infinite=True)
@@ -319,10 +372,28 @@ def _log_cumulative_hazard(source: Source, params: Params, time: Any) -> Array:
 
 
 def cumulative_hazard(t: float) -> Target:
-    """H(t) = −ln R(t).
+    r"""The cumulative hazard, H(t) = −ln R(t).
 
-    >>> jl.targets.cumulative_hazard(0.5)
-    cumulative_hazard(0.5)
+    $$
+    H(t) = \int_0^t h(u) \, du = -\ln S(t)
+    $$
+
+    At time 0 it is 0 for every method and built-in loss, with an interval of no length and the status `ok`.
+    In a study, a loss that divides by that 0 has no `risk`.
+
+    Args:
+        t: A time, zero or more.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `t` is negative or not finite.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.cumulative_hazard(3)).value:.4f}")
+        1.5000
     """
     t = number("cumulative_hazard", "t", t, "zero or more")
     return Target("cumulative_hazard", _log_cumulative_hazard, POSITIVE, True, t)
@@ -343,8 +414,23 @@ def _log_quantile(source: Source, params: Params, p: Any) -> Array:
 def quantile(p: float) -> Target:
     """The time by which a share p of the units has failed: `quantile(0.1)` is the B10 life.
 
-    >>> jl.targets.quantile(0.1)
-    quantile(0.1)
+    $$
+    t_p = F^{-1}(p)
+    $$
+
+    Args:
+        p: The share, between 0 and 1.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `p` is not between 0 and 1.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.quantile(0.1)).value:.4f}")
+        0.2107
     """
     return Target("quantile", _quantile, POSITIVE, False, number("quantile", "p", p, "between 0 and 1"))
 
@@ -352,8 +438,17 @@ def quantile(p: float) -> Target:
 def median() -> Target:
     """The time by which half of the units have failed.
 
-    >>> jl.targets.median()
-    median
+    $$
+    t_{0.5} = F^{-1}(1/2)
+    $$
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.median()).value:.4f}")
+        1.3863
     """
     return Target("median", _quantile, POSITIVE, False)
 
@@ -363,24 +458,58 @@ def _log_mean(source: Source, params: Params, _: None) -> Array:
 
 
 def mean() -> Target:
-    """The mean life, E T. Where the family's mean is infinite there is no estimate.
+    r"""The mean life, E T. Where the family's mean is infinite there is no estimate.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
-    >>> print(f"{fit.estimate(jl.targets.mean()).value:.4f}")
-    2.0000
+    $$
+    E T = \int_0^\infty S(t) \, dt
+    $$
+
+    Engineers call it the mean time to failure, or MTTF.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(jl.targets.mean()).value:.4f}")
+        2.0000
     """
     return Target("mean", _log_mean, POSITIVE, True, continuous=False, may_be_infinite=True)
 
 
 def stress_strength(strength: Any, stress: Any, s: int = 1, k: int = 1) -> Target:
-    """P(X > Y), where X is from the group `strength` and Y from the group `stress`.
+    r"""P(X > Y), where X is from the group `strength` and Y from the group `stress`. For a system of `k`
+    parts under one stress, it is the probability that at least `s` of them hold.
 
-    For a system of `k` parts under one stress, it is the probability that at least `s` of them hold.
+    With independent strengths and stress,
 
-    >>> data = {"time": [4, 6, 8, 1, 2, 3], "side": ["x", "x", "x", "y", "y", "y"]}
-    >>> table = jl.fit(data, "exponential", by="side", targets=jl.targets.stress_strength("x", "y"))
-    >>> print(f"{table.value[0]:.6f}")
-    0.750000
+    $$
+    R_{s,k} = \sum_{i=s}^k \binom{k}{i} \int S_X(y)^i \, F_X(y)^{k - i} \, dF_Y(y).
+    $$
+
+    The model needs groups, from `by`. The integral is over quantiles, so it serves any family, and keeps its
+    digits near 0 and 1. Where it does not settle, as it may not across the kink of a `step_stress` family,
+    the status is `invalid`.
+
+    Args:
+        strength: The level of the group of strengths. In text, put a level in quotation marks if it is not a
+            plain word or number.
+        stress: The level of the group of stresses.
+        s: How many parts must hold, from 1 to `k`.
+        k: The number of parts, at most 100.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `s` or `k` is out of its range. A model without those groups is refused when the target
+            is used.
+
+    Examples:
+        >>> data = {"time": [4, 6, 8, 1, 2, 3], "side": ["x", "x", "x", "y", "y", "y"]}
+        >>> table = jl.fit(data, "exponential", by="side", targets=jl.targets.stress_strength("x", "y"))
+        >>> print(f"{table.value[0]:.6f}")
+        0.750000
     """
     k = whole("stress_strength", "k", k, 1, 100)
     rule = StressStrength(str(strength), str(stress), whole("stress_strength", "s", s, 1, k), k)
@@ -396,15 +525,32 @@ class _OfParameters:
 
 
 def custom(name: str, function: Callable[[Params], Any], range: Any = "real") -> Target:
-    """A target of your own, as a `jax.numpy` function of the dict of parameters.
+    """A target of your own, as a function of the parameters.
 
-    Say if its `range` is "positive", "probability" or `(low, high)`: losses that divide by the target need to
-    know, and `log_wald` keeps inside it.
+    `lindley` and `tierney_kadane` see only a target's derivatives at one point. They report `inaccurate` if
+    it has a step or a kink within six standard deviations along the posterior's axes or diagonals, as
+    `1.0 * (p["rate"] > 1)` may. A step of under a millionth of the target's variation there can pass.
+    `quadrature` finds the mean of such a target only to the spacing of its nodes, and says `inaccurate` too.
+    The samplers serve it as they do any other.
 
-    >>> half_life = jl.targets.custom("half_life", lambda p: jnp.log(2) / p["rate"], range="positive")
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
-    >>> print(f"{fit.estimate(half_life).value:.4f}")
-    1.3863
+    Args:
+        name: The name that tables show.
+        function: A `jax.numpy` function from the dict of parameters to one number.
+        range: The values that it can take: `"real"`, `"positive"`, `"probability"` or `(low, high)`. A loss
+            that divides by the target needs it to be positive, and `log_wald` keeps inside the range.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If the range is unknown. A function that JAX cannot trace is refused when the target is
+            used.
+
+    Examples:
+        >>> half_life = jl.targets.custom("half_life", lambda p: jnp.log(2) / p["rate"], range="positive")
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> print(f"{fit.estimate(half_life).value:.4f}")
+        1.3863
     """
     rule = _OfParameters(function)
     return Target(

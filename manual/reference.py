@@ -45,6 +45,9 @@ _SUBJECTS = {
     ),
     "study": ("Studies and plans", "run_study load_run replay study.Run study.Replication plan"),
 }
+_IMPORTS = (
+    "The examples take `jl` for jaxlife, `np` for NumPy and `jnp` for `jax.numpy`, and `jax` as imported."
+)
 _SECTION = re.compile(r"^([A-Z][a-z]+(?: [A-Za-z][a-z]+)?):\n((?:(?: {4}.*)?\n)+)", re.MULTILINE)
 _LISTS = ("Args", "Attributes", "Raises", "Methods")
 _DOCTEST = re.compile(r"^>>> .*\n(?:.+\n|\n(?=>>> ))*", re.MULTILINE)
@@ -59,7 +62,11 @@ def pages() -> dict[str, str]:
         raise SystemExit(
             f"manual/reference.py and jaxlife disagree on these names: {sorted(placed ^ public)}"
         )
-    found = {file: _page(title, "", names.split()) for file, (title, names) in _SUBJECTS.items()}
+    openings = {"fitting": _markdown(jl.__doc__), "study": _markdown(study.__doc__)}
+    found = {
+        file: _page(title, openings.get(file, ""), names.split())
+        for file, (title, names) in _SUBJECTS.items()
+    }
     for space, title in _NAMESPACES.items():
         module = getattr(jl, space)
         opening = f"```{{py:module}} jl.{space}\n```\n\n{_markdown(module.__doc__)}"
@@ -72,7 +79,7 @@ def _page(title: str, opening: str, names: list[str]) -> str:
     rows = [f"| {{py:obj}}`~jl.{name}` | {_summary(item)} |" for name, item in items.items()]
     index = "\n".join(["| name | what it is |", "|---|---|", *rows])
     entries = (_entry(*f"jl.{name}".rsplit(".", 1), item) for name, item in items.items())
-    return "\n\n".join([f"# {title}", opening, index, *entries]) + "\n"
+    return "\n\n".join([f"# {title}", opening, index, _IMPORTS, *entries]) + "\n"
 
 
 def _find(name: str) -> Any:

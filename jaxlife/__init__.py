@@ -1,5 +1,12 @@
 """Classical and Bayesian estimation for lifetime distributions, in JAX.
 
+`fit`, `compare`, `likelihood_ratio`, `plan` and `run_study` do what the commands do, and return data frames.
+Beneath them are pure JAX functions of a `Model` and a `Sample`, such as `mle` and `quadrature`. Those report
+a failure as a `Status` and a NaN, never as an exception, so they work under `jit` and `vmap`. Bad input
+raises an `InputError`. Parameters are a dict everywhere.
+
+The examples assume `import jax`, `import jax.numpy as jnp`, `import numpy as np` and `import jaxlife as jl`.
+
 Importing jaxlife switches JAX to float64. Its parts load on first use, so that the command line starts at
 once.
 """

@@ -43,23 +43,42 @@ def compare(
     seed: int = 0,
     progress: Callable[[int, int, str | None], None] | None = None,
 ) -> "pd.DataFrame":
-    """A row for each family, fitted by maximum likelihood, best first.
+    """Fit several families by maximum likelihood, and rank them, as `jaxlife compare` does.
 
-    By default the families are the twenty built-in ones that live on all the positive times.
+    A first comparison spends most of its time compiling each family.
 
-    `by` is "aic", "aicc", "bic", or a distance: "ks", "cvm" or "ad". With `resamples` the distances get
-    bootstrap p-values. A family with no fit comes last, with its `status` and a `warning`. `progress` is
-    called with the number of families done, their total, and the name of the next.
+    Args:
+        data: A `Sample`, or anything that `read` takes.
+        families: The families, as objects or as text. By default they are the twenty built-in ones that live
+            on all the positive times.
+        by: What ranks them: `"aic"`, `"aicc"`, `"bic"`, or one of the `distances` `"ks"`, `"cvm"` and `"ad"`.
+        groups: The column that `fit` calls `by`.
+        share: As for `fit`.
+        formula: As for `fit`.
+        tests: Whether to list `likelihood_ratio` tests in `attrs["tests"]`: of each nested pair of families,
+            of each term of a formula, of each parameter's being shared, and of the groups as a whole.
+        resamples: The number of bootstrap resamples for the p-values of the distances, or 0 for none.
+        seed: The seed of those resamples.
+        progress: A function that is called with the number of families done, their total, and the name of the
+            next.
 
-    `groups` is the column that `fit` calls `by`; `share` and `formula` are as there. With `tests`,
-    `attrs["tests"]` lists the `likelihood_ratio` test of each nested pair of families, of each term of a
-    formula, and of each parameter's being shared.
+    Returns:
+        A data frame with a row for each family, best first. It has the `rank`, the `family`, its number of
+            `parameters`, their `estimates`, the `log_likelihood`, the three criteria, the three distances,
+            and `delta`, the gap to the best. `resamples` adds `ks_p`, `cvm_p` and `ad_p`. A family with no
+            fit comes last, with its `status` and a `warning`.
 
-    >>> table = jl.compare("ball_bearings", ["exponential", "generalized_exponential"])
-    >>> print(table[["family", "aic", "ks"]].round(3))
-                        family      aic     ks
-    0  generalized_exponential  229.952  0.106
-    1              exponential  244.879  0.307
+    Raises:
+        InputError: If the data cannot be read, a name is unknown, or distances are asked for where they are
+            not defined, as with groups, covariates or causes. Families that differ in their causes, or in
+            having a law of censoring, are refused together.
+
+    Examples:
+        >>> table = jl.compare("ball_bearings", ["exponential", "weibull"])
+        >>> print(table[["family", "aic", "ks"]].round(3))
+                family      aic     ks
+        0      weibull  231.377  0.151
+        1  exponential  244.879  0.307
     """
     return ranking(data, families, by, resamples, seed, progress, (groups, share, formula), tests).to_pandas()
 

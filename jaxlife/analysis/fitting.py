@@ -68,24 +68,54 @@ def fit(
 ) -> "pd.DataFrame":
     """Estimate every target by every method under every loss, as `jaxlife fit` does.
 
-    `data` is a `Sample` or anything that `read` takes, and `family` a `Family` or what `--family` takes. It
-    may also be a `custom_model`, with data as its likelihood takes them. The table has a row per estimate,
-    then a row per interval. `distance` is an estimate's relative distance from that of `quadrature`, and
-    `attrs` describes the data, the priors and the maximum of the likelihood. By default the method is `mle`
-    with `log_wald` intervals, the loss is `squared`, and the targets are the free parameters.
+    It searches from many starts, and runs `existence` on each Bayes estimate, so read `status` and `warning`
+    before the numbers. Each method, loss, target, prior, interval and scheme may be an object or its spelling
+    as text.
 
-    `by` names a column, each of whose levels gets its own parameters, but for those that they `share`. A
-    `formula` such as "scale ~ log(volts)" makes a parameter depend on columns. Targets of the lifetime are
-    given `at` conditions such as "volts=20".
+    Args:
+        data: A `Sample`, or anything that `read` takes. For a `custom_model`, the data that its likelihood
+            takes.
+        family: A `Family`, its name or expression as text, `"FILE.py:NAME"`, or a `custom_model`.
+        by: A column, each of whose levels gets its own parameters, named as in `LEVEL.shape`.
+        share: The parameters, or single coefficients, that all groups and causes have in common.
+        formula: One formula or several, such as `"scale ~ log(volts)"`, each of which makes a parameter
+            depend on columns.
+        at: The covariates and the group at which targets of the lifetime are given, such as `"volts=20"`.
+        scheme: The test that gave the data, or a dict of one for each group. A bootstrap then repeats that
+            test, and `upper_records` or `lower_records` makes the times records. Data are refused if the
+            scheme cannot give their number of units, their number of failures or their kinds of row. Their
+            times are not checked against it.
+        fixed: The value of each known parameter, by name.
+        prior: A dict of priors by parameter, or a joint log density, as for `Model`.
+        methods: The estimators, by default `mle`. The classical ones are `mle`, `spacings` and the five of
+            `minimum_distance`. The Bayes ones are `lindley`, `tierney_kadane`, `quadrature`, `conjugate`,
+            `e_bayes`, `gibbs` and `nuts`. A spelling may give options, as in `"gibbs(draws=5000)"` or
+            `"quadrature(likelihood=spacings)"`.
+        losses: The losses under which each Bayes method runs, by default `squared`.
+        targets: What to estimate, by default every free parameter.
+        intervals: The intervals and regions, each from every method that can give it. By default the
+            classical methods get `log_wald`.
+        level: The level of the intervals.
+        seed: The seed of the samplers and the bootstraps.
 
-    `scheme` is the test that gave the data, written as in a study's `schemes`. A bootstrap then repeats it,
-    and `upper_records` or `lower_records` makes the times records.
+    Returns:
+        A data frame with a row for each estimate, and then a row for each interval. `target`, `method`,
+            `loss`, `interval` and `level` label a row. `value` and `se`, or `lower` and `upper`, are its
+            numbers, and `status` and `warning` say whether to trust them. `distance` is a Bayes estimate's
+            relative distance from that of `quadrature`, if that was run on the same likelihood. A sampler
+            adds `r_hat` and `effective_size`, the worst over the parameters, and a region adds `area` and
+            `boundary`. The frame's `attrs` describe the data, the priors and the maximum of the likelihood.
 
-    >>> table = jl.fit("ball_bearings", "generalized_exponential", targets=["power"])
-    >>> print(table[["target", "method", "value", "lower", "upper", "status"]].round(3))
-      target method  value  lower   upper status
-    0  power    mle  5.283    NaN     NaN     ok
-    1  power    mle    NaN   2.47  11.299     ok
+    Raises:
+        InputError: If the data cannot be read, a name is unknown, or a method cannot serve the model, a loss
+            or an interval. All this is refused before any work starts.
+
+    Examples:
+        >>> table = jl.fit("ball_bearings", "weibull", targets=["quantile(0.1)"])
+        >>> print(table[["target", "method", "value", "lower", "upper", "status"]].round(2))
+                  target method  value  lower  upper status
+        0  quantile(0.1)    mle  28.09    NaN    NaN     ok
+        1  quantile(0.1)    mle    NaN  18.07  43.64     ok
     """
     model, sample, columns = read_model(data, load_family(family), prior, fixed, (by, share, formula, at))
     table = analyse(sample, model, methods, losses, targets, intervals, level, seed, scheme).table

@@ -51,14 +51,41 @@ class GoodnessOfFit(Record):
 def goodness_of_fit(
     fit: Optimum, key: Array | None = None, *, resamples: int = RESAMPLES, scheme: Scheme | None = None
 ) -> GoodnessOfFit:
-    """The `distances` of a fit and, given a `key`, p = (1 + resamples at least as distant) / (1 + resamples).
+    r"""The `distances` of the data from a fit, with p-values from a parametric bootstrap.
 
-    Each resample is a repeat of the test under the fitted distribution, refitted, so p allows for the
-    estimated parameters and for the censoring. Without a `scheme` the design is read from the rows.
+    $$
+    p = \frac{1 + \text{the number of resamples at least as distant}}{1 + \text{the number of resamples}}
+    $$
 
-    >>> fit = jl.mle(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
-    >>> print(f"{jl.goodness_of_fit(fit).statistics['ks']:.3f}")
-    0.106
+    Each resample is a repeat of the test under the fitted distribution, and is fitted again. So the p-values
+    allow for the censoring and for the estimated parameters, and are smaller than those from the usual
+    tables.
+
+    There are no p-values where the bootstrap could only draw units with replacement. Resamples are not
+    rounded, so on coarsely rounded times the p-values are too small; give such times as intervals. With few
+    units at risk after the earliest entry, the tests have little power.
+
+    Args:
+        fit: A `Fit`.
+        key: A random key, such as `jax.random.key(0)`. Without it there are only the statistics.
+        resamples: The number of resamples.
+        scheme: The test that gave the data, from `jl.schemes`. Without it the design is read from the rows,
+            as `Fit.interval` describes.
+
+    Returns:
+        A result with the dicts `statistics` and `p_values`, whose keys are `"ks"`, `"cvm"` and `"ad"`. Its
+            `failed` counts the resamples that had no estimate and are left out; its `status` is then
+            `inaccurate`. The status is `invalid` if most failed, or if the rows define no statistics or no
+            test to repeat.
+
+    Raises:
+        InputError: If `fit`, `key` or `scheme` is of the wrong kind, `resamples` is out of its range, or the
+            model has no lifetime distribution.
+
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> print(f"{jl.goodness_of_fit(jl.mle(model, sample)).statistics['ks']:.3f}")
+        0.151
     """
     if not isinstance(fit, Optimum) or not isinstance(scheme, Scheme | None):
         raise InputError(
@@ -107,14 +134,38 @@ def _named(values: Array) -> dict[str, Array]:
 
 @public
 def distances(family: Family | str, params: Params, sample: Sample) -> dict[str, Array]:
-    """Kolmogorov-Smirnov's sup |Fₙ − F|, Cramér-von Mises's n·∫ (Fₙ − F)² dF and Anderson-Darling's
-    n·∫ (Fₙ − F)² / (F·(1 − F)) dF, as "ks", "cvm" and "ad".
+    r"""The Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling distances of a sample from a
+    distribution.
 
-    Fₙ is the product-limit estimate, and the range is that on which the data determine it. For grouped
-    data the integrals are sums over the inspection times. All are NaN where the rows give no such Fₙ.
+    $$
+    \mathrm{ks} = \sup |F_n - F|, \qquad \mathrm{cvm} = n \int (F_n - F)^2 \, dF, \qquad \mathrm{ad} = n \int
+    \frac{(F_n - F)^2}{F \, (1 - F)} \, dF
+    $$
 
-    >>> print(f"{jl.distances('exponential', {'rate': np.log(2)}, jl.Sample.exact([1.0, 2.0]))['ks']:.2f}")
-    0.50
+    With censoring or truncation, $F_n$ is the product-limit estimate, over the range on which the data
+    determine it, and $F$ is conditional on the earliest entry. For grouped data the integrals are sums over
+    the times of inspection, each weighted by half the probability of its two cells.
+
+    All three are NaN where the rows give no such estimate or table. That is so for overlapping intervals,
+    current-status data, exact times among intervals, and left-censoring after the first failure together with
+    right-censoring.
+
+    Args:
+        family: A `Family`, or its name or expression as text.
+        params: The value of each parameter, by name.
+        sample: A `Sample`.
+
+    Returns:
+        A dict with the keys `"ks"`, `"cvm"` and `"ad"`.
+
+    Raises:
+        InputError: If the family is unknown, a parameter is missing or unknown, or `sample` is not a
+            `Sample`.
+
+    Examples:
+        >>> found = jl.distances("exponential", {"rate": np.log(2)}, jl.Sample.exact([1.0, 2.0]))
+        >>> print(f"{found['ks']:.2f}")
+        0.50
     """
     family = as_family(family)
     if not isinstance(sample, Sample):

@@ -65,16 +65,39 @@ class Candidate(NamedTuple):
 
 
 def likelihood_ratio(data: Any, null: Any, full: Any) -> "pd.DataFrame":
-    """The test of a `null` model within a `full` one, by 2·(ln L of full − ln L of null), as one row.
+    r"""The likelihood-ratio test of a null model within a full one.
 
-    Each model is a family, or a dict of `family` and any of `by`, `share`, `formula` and `fixed`, as `fit`
-    takes them. The statistic's `law` is χ² on `df` degrees of freedom. If the null puts one parameter on the
-    edge of its range, it is an even mixture of χ² on df − 1 and on df. Where no such law holds, the `status`
-    and the `warning` say so.
+    $$
+    \Lambda = 2 \, (\ln \hat L_{\text{full}} - \ln \hat L_{\text{null}})
+    $$
 
-    >>> test = jl.likelihood_ratio("ball_bearings", "exponential", "weibull")
-    >>> print(f"{test.statistic[0]:.3f} {test.law[0]} {test.p[0]:.1e}")
-    15.501 chi2(1) 8.2e-05
+    The law of the statistic depends on where the null lies. Below, $d$ is the number of parameters that the
+    full model adds.
+
+    - Inside the full model's ranges, it is $\chi^2$ on $d$ degrees of freedom.
+    - With one parameter on an edge, it is an even mixture of $\chi^2$ on $d - 1$ and on $d$. That holds for
+      the exponential in `lomax` or `gompertz`, the Weibull in `burr12`, and F in `cure(F)`.
+    - With several on an edge, $\chi^2$ on $d$ gives only an upper bound on p, and the status is `inaccurate`.
+    - In a `threshold` or a `mixture`, or with an estimate at a limit that the data set, no such law holds,
+      and the status is `invalid`.
+
+    Args:
+        data: A `Sample`, or anything that `read` takes.
+        null: The smaller model: a family, or a dict of `family` and any of `by`, `share`, `formula` and
+            `fixed`, as `fit` takes them. Within a family of your own, give it as that family with `fixed`.
+        full: The larger model, in the same form.
+
+    Returns:
+        A data frame of one row, with `null`, `full`, `statistic`, `df`, `law`, `p`, `status` and `warning`.
+
+    Raises:
+        InputError: If the data cannot be read, a name or a key is unknown, or the null is not known to be a
+            special case of the full model.
+
+    Examples:
+        >>> test = jl.likelihood_ratio("ball_bearings", "exponential", "weibull")
+        >>> print(f"{test.statistic[0]:.3f} {test.law[0]} {test.p[0]:.1e}")
+        15.501 chi2(1) 8.2e-05
     """
     given = [_read("null", null), _read("full", full)]
     dataset = Dataset.read(data, [structure for structure, _ in given])

@@ -5,7 +5,17 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that jaxlife cannot use. The message is one line: the input, the place and the way out."""
+    """Input that jaxlife cannot use. The message is one line: the input, the place and the way out.
+
+    It is a `ValueError`. A method that finds no estimate does not raise it, but returns a `Status`.
+
+    Examples:
+        >>> try:
+        ...     jl.Model("weibul")
+        ... except jl.InputError as error:
+        ...     print(error)
+        unknown family "weibul"; did you mean "weibull"?
+    """
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:

@@ -50,11 +50,29 @@ def entries_of(rows: Rows) -> Array:
 class Sample(Record):
     """Lifetime data: exact failures, and right-, left- and interval-censored rows.
 
-    A kind of row that the sample cannot hold is None, and costs nothing. `unused` counts the units censored
-    at time 0. They carry no information, so they are reported, but are in no row and not in `n`.
+    Make one with `jl.read`, `Sample.exact`, `Sample.from_rows` or a scheme's `draw`. It is a pytree, so
+    `vmap` can batch it.
 
-    >>> jl.Sample.from_rows(lower=[3.0, 5.0, 0.0], upper=[3.0, None, 2.0], count=[1, 4, 2])
-    Sample(7 units: 1 failed, 4 right-censored, 2 left-censored)
+    A kind of row that the sample cannot hold is None, and costs nothing. Any other kind has the arrays `time`
+    and `count`. `count` is None where every row is one unit, and 0 in the spare rows of a scheme with a
+    random number of failures. Under any scheme, `sample.failures.units` is the number of failures, and
+    `sample.failures.total(values)` sums one value a row over them.
+
+    Attributes:
+        failures: The rows of exact failure times.
+        right: The rows of units that still worked at their `time`.
+        left: The rows of units that had failed by their `time`.
+        intervals: The rows of units that failed between their `time` and their `upper`.
+        n: The number of units.
+        unused: The number of units censored at time 0, or None. They carry no information, so they are
+            reported, but are in no row and not in `n`.
+
+    Examples:
+        >>> sample = jl.Sample.from_rows(lower=[3.0, 5.0, 0.0], upper=[3.0, None, 2.0], count=[1, 4, 2])
+        >>> sample
+        Sample(7 units: 1 failed, 4 right-censored, 2 left-censored)
+        >>> print(sample.right.time, sample.right.units)
+        [5.] 4.0
     """
 
     failures: Rows | None = None
@@ -65,17 +83,49 @@ class Sample(Record):
 
     @classmethod
     def exact(cls, times: Any) -> "Sample":
-        """A complete sample of failure times."""
+        """A complete sample of failure times.
+
+        Args:
+            times: The positive times, in any order. Under `jit` or `vmap` they are not checked.
+
+        Returns:
+            A `Sample` with only failures.
+
+        Raises:
+            InputError: If there is no time, or one is not a positive, finite number.
+
+        Examples:
+            >>> jl.Sample.exact([1.0, 3.0])
+            Sample(2 units: 2 failed)
+        """
         if is_traced(times):
             return cls(failures=Rows(as_float(times)))
         return cls.from_rows(times, times)
 
     @classmethod
     def from_rows(cls, lower: Any, upper: Any, count: Any = 1, entry: Any = 0) -> "Sample":
-        """A sample from the columns of the general data file.
+        """A sample from rows that each hold some units whose lives lie between two times.
 
-        A failure has `lower == upper`; a right-censored row has `upper` None, NaN or infinite; a
-        left-censored row has `lower` 0. `entry` is the left-truncation time.
+        A failure has `lower` equal to `upper`, and a left-censored row has `lower` 0. A failure at time 0 is
+        refused; give it as left-censored. Of a censoring interval that begins before the unit's entry, the
+        part after the entry is used.
+
+        Args:
+            lower: For each row, the last time at which its units were known to work.
+            upper: The time by which they had failed: None, NaN or infinity if they were right-censored.
+            count: The number of units in each row, or one number for all.
+            entry: The time of left truncation in each row, or one for all. It is 0 for none.
+
+        Returns:
+            A `Sample`.
+
+        Raises:
+            InputError: If a row is impossible, the columns differ in length, there is no unit, or the values
+                are traced by `jit` or `vmap`. The message names the row.
+
+        Examples:
+            >>> jl.Sample.from_rows(lower=[0, 2, 5, 8], upper=[2, 5, 5, None], count=[3, 2, 1, 6])
+            Sample(12 units: 1 failed, 6 right-censored, 3 left-censored, 2 interval-censored)
         """
         if is_traced((lower, upper, count, entry)):
             raise InputError(
@@ -110,7 +160,16 @@ class Sample(Record):
         return any(rows.cutoff is not None for rows in self.kinds.values())
 
     def to_rows(self) -> dict[str, np.ndarray]:
-        """The columns `lower`, `upper`, `count` and `entry` of the rows that hold units, in order of time."""
+        """The rows that hold units, in order of time, as `from_rows` takes them.
+
+        Returns:
+            A dict of the NumPy arrays `lower`, `upper`, `count` and `entry`. Lower records add `cutoff`, the
+                time of right truncation.
+
+        Examples:
+            >>> print(jl.read(["6", "7+"]).to_rows()["upper"])
+            [ 6. inf]
+        """
         blocks, names = [], ["lower", "upper", "count", "entry", *["cutoff"] * self.has_cutoffs]
         for kind, rows in self.kinds.items():
             upper = {"right": np.inf, "intervals": rows.upper}.get(kind, rows.time)

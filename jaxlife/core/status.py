@@ -20,11 +20,28 @@ def code_of(name: str) -> int:
 
 
 class Status(Record):
-    """A status, or under `vmap` an array of them. Compare it with a name, or print it.
+    """How a computation ended. Compare a status with its name, or print it.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
-    >>> bool(fit.status == "ok"), str(fit.status)
-    (True, 'ok')
+    Under `vmap` it is an array of statuses, and a comparison gives an array. Where several apply, the first
+    in this list is given.
+
+    - `improper`: the posterior does not integrate.
+    - `diverges`: an expectation that the loss needs is infinite.
+    - `boundary`: the method needs an interior maximum, and there is none.
+    - `not_converged`: the limit on iterations was reached.
+    - `invalid`: an approximation left its range, as a reliability above 1 does, or the target has no finite
+      value.
+    - `inaccurate`: there is a value, but the method's own estimate of its error missed the tolerance, or the
+      method cannot see a step in a target or a loss.
+    - `ok`: none of these.
+
+    Only `ok` and `inaccurate` come with a value. The exception is the table of `fit`, where a method that is
+    not exact keeps its number under `improper` and `diverges`.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
+        >>> bool(fit.status == "ok"), str(fit.status)
+        (True, 'ok')
     """
 
     code: Array
@@ -87,12 +104,18 @@ def check_single(status: Status) -> None:
 
 
 class Estimate(Record):
-    """A point estimate; its value is NaN when the status says that there is none.
+    """A point estimate, as `Fit.estimate` and `Posterior.estimate` return it.
 
-    `se` is the standard error of a classical estimate, or the Monte Carlo error of a sampler's; else NaN.
+    Attributes:
+        value: The estimate, or NaN if the status says that there is none.
+        status: Its `Status`.
+        se: The standard error of a classical estimate, or the Monte Carlo error of a sampler's. Otherwise it
+            is NaN.
 
-    >>> jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0])).estimate("rate")
-    Estimate(value=0.5, se=0.353553, status=ok)
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> fit.estimate("rate")
+        Estimate(value=0.5, se=0.353553, status=ok)
     """
 
     value: Array
@@ -110,7 +133,19 @@ class Estimate(Record):
 
 
 class Interval(Record):
-    """A confidence or credible interval; its ends are NaN when the status says that there is none."""
+    """A confidence or credible interval, as `Fit.interval` and `Posterior.interval` return it.
+
+    Attributes:
+        lower: The lower end, or NaN if the status says that there is no interval.
+        upper: The upper end, likewise. It is infinite if the interval is open on that side.
+        status: Its `Status`.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model("exponential"), jl.Sample.exact([1.0, 3.0]))
+        >>> interval = fit.interval("rate")
+        >>> print(f"{interval.lower:.3f} {interval.upper:.3f} {interval.status}")
+        0.125 1.999 ok
+    """
 
     lower: Array
     upper: Array

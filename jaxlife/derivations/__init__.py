@@ -1,4 +1,8 @@
-"""Hand-derived formulas, checked against automatic differentiation and exact integration."""
+"""Hand-derived formulas, checked against automatic differentiation and exact integration.
+
+`check` tries a formula in many random cases, and returns a `Verdict`. `lindley_terms` gives the ingredients
+of Lindley's approximation on one data set, to compare by eye.
+"""
 
 from jaxlife.derivations.checker import check
 from jaxlife.derivations.ingredients import LindleyTerms, lindley_terms

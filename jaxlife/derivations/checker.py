@@ -84,40 +84,85 @@ def check(
     tolerance: float | None = None,
     seed: int = 0,
 ) -> Verdict:
-    """Whether a hand-derived `formula`, in NumPy or JAX, is what it claims to be, in many random cases.
+    r"""Whether a formula that you derived by hand is what it claims to be.
 
-    `model` is a family, its name, a `custom_model` or a `Model`. The formula's arguments are filled by name:
-    any parameter (`first_shape` for `first.shape`), or the dict `params`; the failure times `x` or `t`, in
-    order (for a curve, one time); the number of units `n` and of failures `r`; the right-censoring times
-    `censored`, or the number `removed` at each failure; for a grouped scheme `counts` and `edges`; or the
-    whole `sample`. A `custom_model`'s data are `data`, and also `x`, or each entry of a dict by its key. The
-    `claim` is one of:
+    The formula is compared with automatic differentiation or exact integration, at many sets of parameters,
+    each with its own sample. Agreement is evidence and not proof: a formula may still be wrong outside the
+    ranges tried, or at another sample size. The checker does not probe whether a posterior exists, so under
+    an improper prior run `jl.fit` first.
 
-    - "density", "cdf", "survival", "hazard", "cumulative_hazard", or "quantile" (of the argument
-      `probability`);
-    - "log_likelihood", "log_posterior" or "profile_log_likelihood", up to a constant: a function of `entry`,
-      if given;
-    - "score", "hessian", "third_derivative" or "observed_information", at any parameters or only `at_mle`;
-      "fisher_information" (expected, of all n units); "covariance" (at the MLE); "log_prior_gradient". Each
-      is an array in the order of the free parameters, or the one `entry` named, as in `entry=("shape",
-      "scale")`;
-    - "likelihood_equation": one or more expressions that are zero at the MLE;
-    - "target", "target_gradient" or "target_hessian", of a `target`;
-    - "estimate", of a `target` under a `loss` by a `method` (exact by default), or "posterior_density" of a
-      target at the argument `value`. Free parameters are then passed at their MLE.
+    **The formula's arguments** are filled by name. Any other argument must have a default, which it keeps.
+    Hyperparameters and the constants of a loss are ordinary constants in your code; choose awkward ones such
+    as 2.6, since 1 and 2 hide mistakes.
 
-    For groups, covariates or causes, `model` is a dict of `family` and any of `by`, `share`, `formula`, `at`,
-    `masked`, `prior` and `fixed`, and `scheme` is an entry of a study's `schemes`. The formula then gets a
-    value for each unit in `t`, `failed`, `cause`, and the model's columns by name.
+    - Any parameter's name gives its value, with `first_shape` for `first.shape`. This wins over the names
+      below. `params` or `p` is the dict of them all.
+    - `x` or `t` is the failure times in rising order, or for a curve one time.
+    - `n` is the number of units, and `r` the number of failures.
+    - `censored` is the time of each right-censored unit, and `removed` the number withdrawn at each failure.
+    - For a `grouped` scheme, `counts` is the count in each cell, the open last one included, and `edges` the
+      times of inspection.
+    - `sample` is the whole `Sample`.
+    - `probability` is the argument of `quantile`, and `value` that of `posterior_density`.
+    - For a `custom_model`, the data are `data`, `x` or `t`, and the entries of a dict also go by their keys.
+    - With groups, covariates or causes, `t`, `lower`, `failed`, `cause` and the model's columns have a value
+      for each unit.
 
-    Samples follow `scheme`, by default `complete(19)`. Parameters are drawn from `ranges`, by default 0.6 to
-    3.5 (−1 to 1.5 if real); those that are `known` vary too, but are not estimated. The relative `tolerance`
-    is 1e-6, or 3e-5 against a numerical Bayes method.
+    **The claims** are these. An array's axes follow the free parameters, and a dict by parameter serves as
+    well.
 
-    >>> jl.derivations.check(lambda x, n, rate: n / rate - x.sum(), "score", "exponential")
-    agrees: score, in 40 cases
-    >>> jl.derivations.check(lambda n, rate: n / rate**2, "hessian", "exponential").hint
-    'the sign is wrong'
+    - `density`, `cdf`, `survival`, `hazard`, `cumulative_hazard` and `quantile` are the curve at one point.
+    - `log_likelihood` and `log_posterior` hold up to a constant. With `entry` the formula is a function of
+      those parameters alone, as a Gibbs conditional is. `profile_log_likelihood` is a function of `entry`
+      with the other parameters maximised out.
+    - `score`, `hessian` and `third_derivative` are derivatives of the log-likelihood, and
+      `observed_information` is minus the Hessian. `covariance` is its inverse at the MLE.
+    - `fisher_information` is the expected information of all the units, in a complete, grouped, type II or
+      progressive test.
+    - `likelihood_equation` is one or more expressions that are zero at the MLE, and not everywhere. Move all
+      terms to one side.
+    - `log_prior_gradient` is Lindley's $\rho_i$. `target`, `target_gradient` and `target_hessian` are his
+      $u$, $u_i$ and $u_{ij}$.
+    - `estimate` is the estimate of a target, and `posterior_density` its normalised posterior density. The
+      formula receives the free parameters at their MLE.
+
+    Args:
+        formula: A plain function, in NumPy, JAX, `math` or mpmath.
+        claim: What it computes, as one of the names above.
+        model: A family, its name, a `custom_model`, or a `Model` with its priors. For groups, covariates or
+            causes it is a dict of `family` and any of `by`, `share`, `formula`, `at`, `masked`, `prior` and
+            `fixed`.
+        entry: To check one entry of an array, a parameter's name for each derivative, as in
+            `("shape", "scale")`.
+        scheme: The test that draws the samples, written as an entry of a study's `schemes`. By default it is
+            `complete(19)`.
+        known: Parameters that vary from case to case but are not estimated. One that is fixed in the model
+            keeps its value.
+        at_mle: Whether the formula holds only at the MLE, because the likelihood equations have simplified
+            it.
+        target: The target, for the claims about one. It may be left out if there is one free parameter.
+        loss: The loss of a Bayes estimate, by default `squared`.
+        method: `"quadrature"` (the exact value, and the default), `"conjugate"`, `"lindley"`,
+            `"tierney_kadane"` or `"mle"`.
+        ranges: Where parameters are drawn from, as in `{"rate": (0.01, 0.1)}`. The default is 0.6 to 3.5, or
+            −1 to 1.5 for a real parameter, moved inside a bounded prior's support.
+        cases: The number of cases, at least five.
+        tolerance: The relative difference that is allowed. By default it is 1e-6, or 3e-5 against
+            `quadrature` and `tierney_kadane`.
+        seed: The seed of the cases.
+
+    Returns:
+        A `Verdict`, which is true only if the formula agrees.
+
+    Raises:
+        InputError: If the claim or a name is unknown, an option has no meaning for the claim, or the formula
+            asks for an argument that cannot be filled.
+
+    Examples:
+        >>> jl.derivations.check(lambda x, n, rate: n / rate - x.sum(), "score", "exponential")
+        agrees: score, in 40 cases
+        >>> jl.derivations.check(lambda n, rate: n / rate**2, "hessian", "exponential").hint
+        'the sign is wrong'
     """
     if not isinstance(claim, str) or claim not in _CLAIMS:
         raise unknown("claim", claim, _CLAIMS)

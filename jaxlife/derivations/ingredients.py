@@ -20,10 +20,21 @@ from jaxlife.models.terms import Terms
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LindleyTerms:
-    """Derivatives at the MLE, in the family's own parameters and in the order of `parameters`.
+    """The ingredients of Lindley's approximation at the MLE, in the family's own parameters.
 
-    L is the log-likelihood, `sigma_ij` the inverse of −L_ij, and `rho_i` the gradient of the log prior's
-    formula, whether or not the MLE lies in its support. Printing lists each distinct entry.
+    Printing lists each distinct entry.
+
+    Attributes:
+        parameters: The names of the free parameters, in the order of every axis.
+        mle: Their maximum-likelihood estimates.
+        L_ij: The second derivatives of the log-likelihood.
+        L_ijk: Its third derivatives.
+        sigma_ij: The inverse of $-L_{ij}$.
+        rho_i: The gradient of the log prior's formula, whether or not the MLE lies in its support.
+
+    Examples:
+        >>> print(np.round(jl.derivations.lindley_terms("exponential", [1.0, 3.0]).sigma_ij, 6))
+        [[0.125]]
     """
 
     parameters: tuple[str, ...]
@@ -51,16 +62,32 @@ class LindleyTerms:
 
 
 def lindley_terms(model: Any, data: Any) -> LindleyTerms:
-    """The L_ijk, σ_ij and ρ_i of E u ≈ u + ½·Σ (u_ij + 2·u_i·ρ_j)·σ_ij + ½·Σ L_ijk·σ_ij·σ_kl·u_l.
+    r"""The ingredients of Lindley's approximation on one data set, to compare with those derived by hand.
 
-    `model` is a family, its name or a `Model`; `data` is a sample, or anything that `jl.read` takes.
+    They are the $L_{ijk}$, $\sigma_{ij}$ and $\rho_i$ of
 
-    >>> jl.derivations.lindley_terms("exponential", [1.0, 3.0])
-    mle[rate]             0.5
-    L[rate, rate]        -8
-    L[rate, rate, rate]   32
-    sigma[rate, rate]     0.125
-    rho[rate]            -2
+    $$
+    E u \approx u + \frac{1}{2} \sum_{ij} (u_{ij} + 2 u_i \rho_j) \, \sigma_{ij} + \frac{1}{2} \sum_{ijkl}
+    L_{ijk} \, \sigma_{ij} \, \sigma_{kl} \, u_l.
+    $$
+
+    Args:
+        model: A family, its name, or a `Model` with its priors.
+        data: A `Sample`, or anything that `jl.read` takes.
+
+    Returns:
+        The `LindleyTerms`.
+
+    Raises:
+        InputError: If the data cannot be read, or the status of the MLE is not `ok`.
+
+    Examples:
+        >>> jl.derivations.lindley_terms("exponential", [1.0, 3.0])
+        mle[rate]             0.5
+        L[rate, rate]        -8
+        L[rate, rate, rate]   32
+        sigma[rate, rate]     0.125
+        rho[rate]            -2
     """
     model = model if isinstance(model, Model) else Model(model)
     if isinstance(source := model.source, Terms):

@@ -21,12 +21,29 @@ _FOURTH_DIFFERENCE = {-2: 1, -1: -4, 1: -4, 2: 1}
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """What `check` found. It is true only if the formula agrees; print it to read the `detail`.
+    """What `check` found. It is true only if the formula agrees, so `assert check(...)` serves as a test.
 
-    `verdict` is "agrees", "differs" or "inconclusive", and `compared` counts the cases behind it. Where the
-    formula differs, `counter_example` holds arguments at which it gives `value` in place of `expected`;
-    `entries` names the entries that differ, each as a tuple of parameters; and `hint` says how the two are
-    related, if simply.
+    Attributes:
+        verdict: It is `"agrees"` if every case that had a reference lies within the tolerance, and there were
+            at least five. It is `"differs"` if some case does not, by more than the formula's own rounding
+            error. It is `"inconclusive"` if no case differs, but fewer than five could be compared, or in
+            some the formula was not finite or had lost its digits.
+        detail: The sentence that is printed.
+        compared: The number of cases behind the verdict. Cases in which jaxlife has no value, such as a
+            sample with no MLE, are left out and counted in `detail`.
+        entries: The entries that differ, each a tuple of parameters' names.
+        counter_example: Arguments at which the formula fails, or None. `formula(**counter_example)` replays
+            it.
+        value: What the formula gives there. For a claim up to a constant, it is a difference between two
+            points.
+        expected: What it should give there, likewise.
+        hint: A relation that holds in every case, or None. It may be the sign, a constant factor or offset, a
+            factor of n or of a parameter, another entry, another curve, or the prior with the wrong sign.
+
+    Examples:
+        >>> verdict = jl.derivations.check(lambda n, rate: n / rate**2, "hessian", "exponential")
+        >>> bool(verdict), verdict.verdict, verdict.entries, verdict.hint
+        (False, 'differs', (('rate', 'rate'),), 'the sign is wrong')
     """
 
     verdict: str

@@ -44,34 +44,54 @@ def read(
     sheet: str | int | None = None,
     skip: int | None = None,
 ) -> Sample:
-    """Lifetime data as a `Sample`.
+    """Read lifetime data from a file or from Python objects.
 
-    `source` is the path of a text file (CSV, TSV, gzipped or not) or of an xlsx, xls or ods workbook, "-" for
-    standard input, an open file, the name of a bundled data set, a list, an array, a dict of columns, a data
-    frame or a `scipy.stats.CensoredData`. It holds bare times, with + or * on the censored ones; or `time`
-    with `event`, `status`, `censored` or `removed`; or `lower` and `upper`. Any table may add `count` and
-    `entry`.
-
-    No option is needed unless the data could mean two things, and then the `InputError` names the one to
+    The data hold bare times, with `+` or `*` on the right-censored ones; or a column `time` with `event`,
+    `status`, `censored` or `removed`; or the columns `lower` and `upper`. Any table may add `count` and
+    `entry`. No option is needed unless the data could mean two things, and then the error names the one to
     give. A `UserWarning` tells of an unused column that could be a status, a count or an entry.
 
-    - `time` to `entry`: the column with that meaning, by name or by number from 1, or "none" for no such
-      column. `time="all"` says that every number is a time.
-    - `failed`: the status, or the statuses, that mean failure. All others are censored. "filled" and "blank"
-      stand for the cells that are so.
-    - `n`: the number of units on test. Those not listed are censored at the last failure (type II).
-    - `decimal`: "point" or "comma".
-    - `separator`: "comma", "semicolon", "tab", "space", "bar", "line" or one character.
-    - `encoding`, `sheet`, `skip`: the text's encoding, the workbook's sheet, lines to pass over at the top.
+    Each option from `time` to `entry` names a column, by its name or by its number from 1, or is `"none"` if
+    there is no such column.
 
-    >>> jl.read("ball_bearings")
-    Sample(23 units: 23 failed)
-    >>> jl.read(["6", "6+", "7", "9+", "10"])
-    Sample(5 units: 3 failed, 2 right-censored)
-    >>> jl.read({"km": [6700, 6950, 7820], "status": [2, 1, 1]}, failed=2)
-    Sample(3 units: 1 failed, 2 right-censored)
-    >>> jl.read([17.88, 28.92, 33.0], n=10)
-    Sample(10 units: 3 failed, 7 right-censored)
+    Args:
+        source: The path of a text file (CSV or TSV, gzipped or not) or of an xlsx, xls or ods workbook; `"-"`
+            for standard input; an open file; the name of a bundled data set, such as `"ball_bearings"`; or a
+            list, an array, a dict of columns, a data frame, a `scipy.stats.CensoredData` or a `Sample`.
+        time: The column of times, or `"all"` if every number is a time.
+        event: The column in which 1 or true marks a failure.
+        censored: The column in which 1 or true marks a censored time.
+        removed: The column of the numbers of working units withdrawn at each time.
+        lower: The column of the last times at which the units were working.
+        upper: The column of the times by which the units had failed.
+        count: The column of the number of units in each row.
+        entry: The column of left-truncation times.
+        failed: The status, or the statuses, that mean failure; all others are censored. `"filled"` and
+            `"blank"` stand for the cells that are so.
+        n: The number of units on test. Those not listed are censored at the last failure, as in a type II
+            test.
+        decimal: The decimal mark, `"point"` or `"comma"`.
+        separator: `"comma"`, `"semicolon"`, `"tab"`, `"space"`, `"bar"`, `"line"` or one character.
+        encoding: The text's encoding, such as `"cp1251"`.
+        sheet: The sheet of a workbook, by its name or by its number from 1.
+        skip: The number of lines to pass over at the top.
+
+    Returns:
+        A `Sample`.
+
+    Raises:
+        InputError: If the file cannot be read or is too large, a cell or a row is faulty, or the data could
+            mean two things. The message names the line or the column, and the option that settles it.
+
+    Examples:
+        >>> jl.read("ball_bearings")
+        Sample(23 units: 23 failed)
+        >>> jl.read(["6", "6+", "7", "9+", "10"])
+        Sample(5 units: 3 failed, 2 right-censored)
+        >>> jl.read({"km": [6700, 6950, 7820], "status": [2, 1, 1]}, failed=2)
+        Sample(3 units: 1 failed, 2 right-censored)
+        >>> jl.read([17.88, 28.92, 33.0], n=10)
+        Sample(10 units: 3 failed, 7 right-censored)
     """
     roles = (time, event, censored, removed, lower, upper, count, entry)
     columns: dict[str, Any] = dict(zip(ROLES, roles, strict=True))

@@ -34,19 +34,46 @@ def custom_model(
     log_likelihood: Callable[[Any, Params], Any],
     draw: Callable[[Array, int, Params], Any] | None = None,
 ) -> Source:
-    """A model from its likelihood. It goes where a family goes: in `fit`, `Model`, a study or a check.
+    """A model from a likelihood of your own, for data that are not lifetimes from a family.
 
-    `parameters` maps each name to "positive", "real" or `(low, high)`. `log_likelihood(data, params)` is
-    written with `jax.numpy` and gives one number, where the data are an array or any pytree of arrays.
-    `draw(key, n, params)` gives such data, of a shape that depends on n alone. Studies, bootstraps and the
-    derivation checker need it. Starting values are searched for.
+    It goes where a family goes: in `fit`, `Model`, a study or `jl.derivations.check`. A study file names it
+    as it would a family, as in `family = "mine.py:process"`, and its schemes are `complete(n)`.
 
-    >>> counts = jl.custom_model(
-    ...     "poisson", {"intensity": "positive"},
-    ...     lambda k, p: jnp.sum(k * jnp.log(p["intensity"]) - p["intensity"]),
-    ... )
-    >>> print(f"{jl.fit([2, 0, 3, 1], counts).value[0]:.4f}")
-    1.5000
+    The data are an array, or a dict or tuple of arrays. A list of numbers becomes an array, and a data frame
+    a dict of its numeric columns. They cannot be given on the command line, and each new shape compiles anew.
+    Starting values are searched for, from the sizes of the numbers in the data. The default prior is
+    `log_uniform` on a positive parameter, and `flat` on any other.
+
+    The targets are the parameters, or any function of them. `reliability` and its like need a lifetime
+    distribution, as do `spacings`, the distance methods, the expected information and the plots of curves.
+    These and `conjugate` are refused before any work.
+
+    In BIC and AICc, $n$ is the length of the longest first axis in the data. A bootstrap uses the $n$ at
+    which `draw` gives the shape of the data. Where the shape does not show it, give `Fit.interval` a
+    `scheme=jl.schemes.complete(n)`.
+
+    Args:
+        name: The name that tables show.
+        parameters: A dict from each parameter's name to `"positive"`, `"real"` or `(low, high)`.
+        log_likelihood: The function `log_likelihood(data, params)`, written with `jax.numpy`. It gives one
+            number for one value of each parameter.
+        draw: A function `draw(key, n, params)` that gives data whose shape depends on `n` alone. Studies,
+            bootstraps and the derivation checker need it.
+
+    Returns:
+        The model, to be given in place of a family.
+
+    Raises:
+        InputError: If the parameters are malformed, or `log_likelihood` or `draw` is not a function. A fault
+            inside one is reported when it first meets data.
+
+    Examples:
+        >>> counts = jl.custom_model(
+        ...     "poisson", {"intensity": "positive"},
+        ...     lambda k, p: jnp.sum(k * jnp.log(p["intensity"]) - p["intensity"]),
+        ... )
+        >>> print(f"{jl.fit([2, 0, 3, 1], counts).value[0]:.4f}")
+        1.5000
     """
     ranges = declared_ranges(name, parameters)
     if not callable(log_likelihood) or not (draw is None or callable(draw)):

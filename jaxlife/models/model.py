@@ -37,13 +37,32 @@ def as_source(family: Family | Source | str) -> Source:
 
 
 class Model(BaseModel):
-    """A family or a `custom_model`, the values of its known parameters, and a prior on the rest.
+    """A family with the values of its known parameters, and a prior on the others.
 
-    `prior` maps names to independent priors; a parameter left out gets `log_uniform`, or `flat` unless it is
-    simply positive. It may instead be one function from the dict of parameters to their joint log density.
+    Args:
+        family: A `Family`, its name or expression as text, or a `custom_model`.
+        prior: A dict of independent priors by parameter, each as `jl.priors` describes. A parameter that is
+            left out gets `log_uniform` if it is simply positive, and otherwise `flat`. It may instead be one
+            `jax.numpy` function from the dict of parameters to their joint log density. Classical methods
+            ignore it.
+        fixed: The value of each known parameter, by name.
 
-    >>> jl.Model(jl.families.weibull, prior={"scale": jl.priors.gamma(2, 0.1)}, fixed={"shape": 1.5})
-    Model(weibull, shape = 1.5, scale ~ gamma(2, 0.1))
+    Attributes:
+        family: The family, or the `custom_model`.
+        free: The names of the parameters to estimate, in the family's order.
+        prior: The prior of each free parameter.
+        fixed: The value of each known parameter.
+
+    Raises:
+        InputError: If the family, a parameter or a prior is unknown, a fixed value is out of its range, a
+            parameter is both fixed and given a prior, every parameter is fixed, or a prior allows no value in
+            its parameter's range.
+
+    Examples:
+        >>> jl.Model("weibull", prior={"scale": "gamma(2, 0.1)"}, fixed={"shape": 1.5})
+        Model(weibull, shape = 1.5, scale ~ gamma(2, 0.1))
+        >>> jl.Model("weibull", prior=lambda p: -p["shape"] - p["scale"] / p["shape"] - jnp.log(p["shape"]))
+        Model(weibull, joint prior)
     """
 
     def __init__(
@@ -99,13 +118,47 @@ class Model(BaseModel):
 
     @public
     def log_likelihood(self, params: Params, sample: Any) -> Array:
-        """ln L at `params`, which may leave out the fixed ones. There is no combinatorial constant."""
+        r"""The log-likelihood of a sample, with no combinatorial constant.
+
+        A failure at $t$ adds $\ln f(t)$. A right-censored unit adds $\ln S(t)$, a left-censored one
+        $\ln F(t)$, and one that failed between $a$ and $b$ adds $\ln(F(b) - F(a))$. A unit that entered at
+        $e$ also adds $-\ln S(e)$.
+
+        Args:
+            params: The value of each parameter, by name. The fixed ones may be left out.
+            sample: A `Sample`, or the data of a `custom_model`.
+
+        Returns:
+            The value of $\ln L$.
+
+        Raises:
+            InputError: If a parameter is missing or unknown.
+
+        Examples:
+            >>> sample = jl.Sample.exact([1.0, 3.0])
+            >>> print(f"{jl.Model('exponential').log_likelihood({'rate': 1.0}, sample):.4f}")
+            -4.0000
+        """
         sample = sample if isinstance(sample, Sample) else self.source.checked_data(sample)
         return evaluate(bind(self, sample, "tight"), self.source.checked({**self.fixed, **params}))
 
     @public
     def log_prior(self, params: Params) -> Array:
-        """The log prior density up to a constant; −inf outside its support."""
+        """The log density of the prior, up to a constant.
+
+        Args:
+            params: The value of each parameter, by name. The fixed ones may be left out.
+
+        Returns:
+            The log density, which is minus infinity outside the prior's support.
+
+        Raises:
+            InputError: If a parameter is missing or unknown.
+
+        Examples:
+            >>> print(f"{jl.Model('exponential', {'rate': 'exponential(2)'}).log_prior({'rate': 1.5}):.4f}")
+            -3.0000
+        """
         params = self.source.checked({**self.fixed, **params})
         return xp.where(in_support(self, params), evaluate(LogPrior(self), params), -np.inf)
 
@@ -126,16 +179,36 @@ def spell_number(value: Any) -> str:
 
 @public
 def expected_information(model: Model, params: Params, design: Scheme | Sample) -> Array:
-    """I = n·E[s·sᵀ], where s is the score of one unit; rows and columns are in the order of `model.free`.
+    r"""The expected (Fisher) information of a whole test.
 
-    The `design` is a `complete`, `type2`, `progressive`, `first_failure` or `grouped` scheme, or a sample of
-    such a kind. Under censoring I = Σ E[∇ln h·∇ln hᵀ] over the failures, where h is the hazard. For grouped
-    data I = n·Σ ∇p·∇pᵀ / p over the cells. A sample shows only the cells that hold units, so each gap between
-    its rows counts as one empty cell; give the scheme if the test had more.
+    With $h$ for the hazard, and the gradient taken in the free parameters, a complete, type II or progressive
+    test has
 
-    >>> model = jl.Model(jl.families.exponential)
-    >>> print(f"{jl.expected_information(model, {'rate': 2.0}, jl.schemes.complete(10))[0, 0]:.6f}")
-    2.500000
+    $$
+    I = \sum_{i=1}^m E\left[\nabla \ln h(X_{(i)}) \, \nabla \ln h(X_{(i)})^\top\right],
+    $$
+
+    a sum over its $m$ failures. For grouped data $I = n \sum_j \nabla p_j \, \nabla p_j^\top / p_j$, where
+    $p_j$ is the probability of a cell. A sample shows only the cells that hold units, so each gap between its
+    rows counts as one empty cell; give the scheme if the test had more.
+
+    Args:
+        model: A `Model`. Its priors are ignored.
+        params: The value of each parameter, by name. The fixed ones may be left out.
+        design: A `complete`, `type2`, `progressive`, `first_failure` or `grouped` scheme, or a sample of such
+            a kind.
+
+    Returns:
+        A square array, whose rows and columns are in the order of `model.free`.
+
+    Raises:
+        InputError: If the design is of another kind, a parameter is missing or unknown, or the model is a
+            `custom_model`.
+
+    Examples:
+        >>> model = jl.Model(jl.families.exponential)
+        >>> print(f"{jl.expected_information(model, {'rate': 2.0}, jl.schemes.complete(10))[0, 0]:.6f}")
+        2.500000
     """
     source, params = model.source, model.source.checked({**model.fixed, **params})
     if isinstance(design, Scheme):

@@ -1,4 +1,9 @@
-"""Results as tables for a terminal, a notebook, a paper or a web page."""
+"""Results as tables for a terminal, a notebook, a paper or a web page.
+
+`tables` turns the data frame of a fit, a comparison, a plan or a study into tables, and `render` writes a
+result or tables in any format. `Table`, `Cell`, `Section` and `page` make a table or an HTML page of your
+own.
+"""
 
 from jaxlife.report.formats import render, tables
 from jaxlife.report.grid import Cell

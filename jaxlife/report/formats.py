@@ -33,13 +33,30 @@ def kind_of(result: Any) -> str:
 
 
 def tables(result: Any, *, measures: Iterable[str] | None = None, decimals: int | None = None) -> Tables:
-    """The tables of `jl.fit`, `jl.compare`, `jl.plan` or `jl.run_study`, for a terminal and a notebook.
+    """The tables of a result, which print in a terminal and in a notebook.
 
-    A study shows bias and MSE, and coverage and length, unless `measures` names others. Each figure is
-    rounded at the first significant digit of its Monte Carlo error, unless `decimals` is given.
+    In a study each target has a table of its estimates and one of its intervals, with conditions down and
+    estimators across. Failed replications and warnings are footnotes, and more than five different counts of
+    failures are put in bands.
 
-    >>> jl.report.tables(jl.fit("ball_bearings", "exponential"))[0].facts["units"]
-    '23 (23 failed, 0 censored)'
+    Args:
+        result: The data frame from `jl.fit`, `jl.compare`, `jl.plan` or `jl.run_study`. Select rows of a
+            study's summary to show a part of it.
+        measures: For a study, the measures to show. By default they are bias and MSE, and coverage and
+            length. Of two measures, the second is in brackets.
+        decimals: For a study, a fixed number of decimals, from 0 to 15. By default a figure is rounded at the
+            first significant digit of its Monte Carlo error, so 0.2137 ± 0.02 is shown as 0.21.
+
+    Returns:
+        A tuple of `Table` objects that prints as one.
+
+    Raises:
+        InputError: If `result` is not such a frame, a measure is unknown, or `measures` or `decimals` is
+            given for something other than a study.
+
+    Examples:
+        >>> jl.report.tables(jl.fit("ball_bearings", "exponential"))[0].facts["units"]
+        '23 (23 failed, 0 censored)'
     """
     kind = kind_of(result)
     if decimals is not None and (not isinstance(decimals, int) or not 0 <= decimals <= 15):
@@ -52,15 +69,37 @@ def tables(result: Any, *, measures: Iterable[str] | None = None, decimals: int 
 
 
 def render(result: Any, format: str = "table", *, width: int | None = None) -> str:
-    """A result, a table or several tables as text: "table", "markdown", "latex", "csv", "html" or "json".
+    """A result, a table or several tables as text, in one of six formats.
 
-    "table" is plain text that fits `width`, by default the terminal's. "json" is for results alone, and keeps
-    every digit; so does "csv" for a fit or a comparison.
+    - `table` is plain text. A table that is too wide is split, and no number is cut.
+    - `markdown` gives GitHub's tables.
+    - `latex` needs only `booktabs`. A table that is too wide or too long for an `article` page is continued
+      in another. Greek letters are converted, and other non-Latin scripts need XeLaTeX or LuaLaTeX.
+    - `csv` has one header for all the tables, no brackets, and the footnotes in a last column. For a result
+      other than a study it has the frame's own rows, with every digit. Text that a spreadsheet would run as a
+      formula gets a leading apostrophe.
+    - `html` gives the tables alone; `page` makes a whole page.
+    - `json` is for results alone, and keeps every digit.
 
-    >>> print(jl.report.render(jl.report.Table("", ["n", "bias"], [[15, "0.21"]]), "markdown"), end="")
-    |   n | bias |
-    | --: | ---: |
-    |  15 | 0.21 |
+    Names of priors, files and the like stay text in every format.
+
+    Args:
+        result: A data frame that `tables` takes, a `Table`, or a list or tuple of tables.
+        format: One of the names above.
+        width: The number of columns that `table` may fill. By default it is the terminal's width, or
+            `COLUMNS`.
+
+    Returns:
+        The text.
+
+    Raises:
+        InputError: If the format is unknown, `result` is none of those things, or `json` is asked of tables.
+
+    Examples:
+        >>> print(jl.report.render(jl.report.Table("", ["n", "bias"], [[15, "0.21"]]), "markdown"), end="")
+        |   n | bias |
+        | --: | ---: |
+        |  15 | 0.21 |
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)

@@ -23,13 +23,25 @@ def one_line(text: Any) -> str:
 
 @dataclass(frozen=True, init=False)
 class Cell:
-    """One entry of a table: text, or a number rounded to the first significant digit of its `error`.
+    """One entry of a `Table`: text, or a number that is rounded to suit its error.
 
-    `notes` are footnotes. The `mark` "good", "doubt" or "bad" colours the cell in HTML; the last two also
-    put ? and ! after it in every format.
+    Args:
+        value: Text, a number, or None for an empty cell.
+        error: The number's error. The number is rounded at the error's first significant digit.
+        brackets: Whether the cell is shown in brackets.
+        notes: Its footnotes.
+        mark: `"good"`, `"doubt"` or `"bad"`, which colours the cell in HTML. The last two also put ? and !
+            after it in every format.
 
-    >>> jl.report.Cell(0.123456, error=0.004).text
-    '0.123'
+    Attributes:
+        text: The value as it is shown.
+
+    Raises:
+        InputError: If the mark is unknown.
+
+    Examples:
+        >>> jl.report.Cell(0.123456, error=0.004).text
+        '0.123'
     """
 
     text: str

@@ -26,8 +26,13 @@ img { max-width: 100%; height: auto; }
 class Section:
     """Parts of a `page` under a heading. Sections may nest.
 
-    >>> "<h2" in jl.report.page("Results", [jl.report.Section("Ball bearings", ["All agree."])])
-    True
+    Args:
+        title: The heading.
+        parts: What stands under it, as for `page`.
+
+    Examples:
+        >>> "<h2" in jl.report.page("Results", [jl.report.Section("Ball bearings", ["All agree."])])
+        True
     """
 
     title: str
@@ -35,10 +40,24 @@ class Section:
 
 
 def page(title: str, parts: Iterable[Any]) -> str:
-    """A whole HTML page. A part is a paragraph of text, a table, a matplotlib figure or axes, or a `Section`.
+    """A whole HTML page, with no script and nothing to fetch.
 
-    >>> "a &lt; b" in jl.report.page("Results", ["a < b", jl.report.Table("Bias", ["n"], [[15]])])
-    True
+    A page with more than two sections gets a list of links to them.
+
+    Args:
+        title: The title and first heading.
+        parts: Each is a paragraph of plain text, a `Table`, the result of `tables`, a matplotlib figure or
+            axes, or a `Section`.
+
+    Returns:
+        The page as text, all in ASCII.
+
+    Raises:
+        InputError: If a part is of another kind.
+
+    Examples:
+        >>> "a &lt; b" in jl.report.page("Results", ["a < b", jl.report.Table("Bias", ["n"], [[15]])])
+        True
     """
     parts = list(parts)
     links = [

@@ -10,18 +10,28 @@ __all__ = ["Cell", "Table", "Tables"]
 
 @dataclass(frozen=True, repr=False)
 class Table(Grid):
-    """A table that prints in a terminal and a notebook, and that `render` writes in any format.
+    """A table that prints in a terminal and in a notebook, and that `render` writes in any format.
 
-    A column is a heading, or a tuple of headings of which equal neighbours are joined. The first `stub`
-    cells of a row are its labels. `facts` hold for every row and stand under the title; `notes` come last.
+    Args:
+        title: The title.
+        columns: The heading of each column. A heading may be a tuple of several levels, in which equal
+            neighbours are joined.
+        rows: The rows, each with a `Cell`, a number or text for every column.
+        stub: How many of the first columns are labels of the rows.
+        facts: What holds for every row, by name. It stands under the title.
+        notes: Sentences that stand under the table.
 
-    >>> jl.report.Table("Bias", ["n", "mle"], [[15, 0.2141], [50, jl.report.Cell(0.0512, error=0.002)]])
-    Bias
-    <BLANKLINE>
-    n     mle
-    -----------
-    15  0.21410
-    50  0.051
+    Raises:
+        InputError: If there is no column, `stub` exceeds their number, or a row has the wrong length.
+
+    Examples:
+        >>> jl.report.Table("Bias", ["n", "mle"], [[15, 0.2141], [50, jl.report.Cell(0.0512, error=0.002)]])
+        Bias
+        <BLANKLINE>
+        n     mle
+        -----------
+        15  0.21410
+        50  0.051
     """
 
     def __repr__(self) -> str:

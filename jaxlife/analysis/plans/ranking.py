@@ -46,22 +46,49 @@ def plan(
     removed: Sequence[Sequence[int]] | None = None,
     top: int = 10,
 ) -> "pd.DataFrame":
-    """Rank the progressive type II tests of so many `units` and `failures`, as `jaxlife plan` does.
+    r"""Rank the ways to withdraw units from a progressive type II test, as `jaxlife plan` does.
 
-    `family` is as in `fit`, and `truth` holds a guess of each parameter that is not `fixed` at a known value.
-    The `criterion` is made small. It comes from V, the inverse of the expected information: its
-    "determinant", its "trace", or for a target g the variance ∇gᵀ·V·∇g.
+    The criterion comes from $V$, the inverse of the expected information at a guess of the parameters. With
+    $h$ for the hazard, each failure adds $E[\nabla \ln h \, \nabla \ln h^\top]$ to that information. A
+    progressive order statistic is a mixture of the $n$ ordinary ones, with positive weights that depend on
+    the plan alone. So the family is integrated once for each rank, and a plan of $m$ failures costs $n m$
+    multiplications, with none of the cancellation of the usual closed form.
 
-    The table lists the `top` plans, best first, or else those given in `removed`. A row has the units
-    `removed` at each failure, the `criterion`, the `duration` (the mean time of the last failure), a `status`
-    and a `warning`. Of plans that are equally good, the shorter comes first. `attrs` says how many plans are
-    `possible`, how many were `searched`, and whether that was `exhaustive`.
+    Every plan is tried while their number times $n m$ is at most 3e9, which covers any test of up to 26
+    units. Beyond that, a local search starts from the even plan and from the best of those that withdraw all
+    at one failure.
 
-    >>> table = jl.plan("weibull", {"shape": 2, "scale": 1}, units=10, failures=4, top=2)
-    >>> print(table[["removed", "criterion", "duration"]].round(5))
-            removed  criterion  duration
-    0  [6, 0, 0, 0]    0.02625   1.33174
-    1  [5, 1, 0, 0]    0.02683   1.30020
+    Args:
+        family: A family or an expression, as for `fit`. It may be `competing(...)`, whose causes are then
+            taken as known.
+        truth: A guess of each parameter that is not fixed.
+        units: The number of units on test, at most 1,000.
+        failures: The number of failures.
+        criterion: What is made small: the `"determinant"` or the `"trace"` of $V$ in the named parameters, or
+            for a target $g$ its variance, $\nabla g^\top V \, \nabla g$.
+        fixed: The value of each known parameter, by name.
+        removed: The plans to rank, each a list of removals. Without it, plans are searched for.
+        top: How many of the plans searched are listed.
+
+    Returns:
+        A data frame with a row for each plan, best first. Of plans that are equally good, as all are for the
+            exponential, the shorter comes first. A row has the units `removed` at each failure, the
+            `criterion`, the `duration` (the mean time of the last failure, which a heavy tail may make
+            infinite), a `status` and a `warning`. The status is `invalid` where the information is singular,
+            and `inaccurate` where a rule of half the nodes differs by more than 1e-4. The frame's `attrs` say
+            how many plans are `possible`, how many were `searched`, and whether that was `exhaustive`.
+
+    Raises:
+        InputError: If the family has a cured share, a law of censoring or a free parameter that moves its
+            support; if the truth is incomplete or out of range; or if a plan in `removed` has other numbers
+            of units or failures.
+
+    Examples:
+        >>> table = jl.plan("weibull", {"shape": 2, "scale": 1}, units=10, failures=4, top=2)
+        >>> print(table[["removed", "criterion", "duration"]].round(5))
+                removed  criterion  duration
+        0  [6, 0, 0, 0]    0.02625   1.33174
+        1  [5, 1, 0, 0]    0.02683   1.30020
     """
     return ranked_plans(
         load_family(family), truth, units, failures, criterion, fixed, removed, top

@@ -25,17 +25,42 @@ from jaxlife.targets import Target
 
 @public
 def conjugate(model: BaseModel, sample: Any, *, fit: Optimum | None = None) -> Posterior:
-    """A likelihood x^A·exp(−E·x) and the prior gamma(a, b) give the posterior gamma(a + A, b + E).
+    r"""The posterior in closed form, for one free parameter that enters the likelihood as a gamma kernel.
 
-    Here x is the one free parameter: the power of an F^power family (with no right censoring) or of an
-    S^power family (with no left censoring), or a rate such as the exponential's. For `theta` of the
-    generalized gamma type it is 1/theta, and the prior is `inverse_gamma`. The improper limits `log_uniform`
-    and `flat` serve too. The parameter's moments are in closed form; everything else is a one-dimensional
-    integral.
+    $$
+    L \propto x^A e^{-E x}, \quad x \sim \operatorname{Gamma}(a, b) \quad \Longrightarrow \quad x \mid
+    \text{data} \sim \operatorname{Gamma}(a + A, \, b + E)
+    $$
 
-    >>> model = jl.Model(jl.families.exponential, prior={"rate": jl.priors.gamma(2, 4)})
-    >>> print(f"{jl.conjugate(model, jl.Sample.exact([1.0, 2.0, 3.0])).estimate('rate').value:.4f}")
-    0.5000
+    The improper limits `log_uniform` and `flat` serve as priors too. All other parameters must be fixed, and
+    $x$ is one of these:
+
+    - The `power` of a family $F^{\mathrm{power}}$. The sample may have left censoring.
+    - The `power` of a family $S^{\mathrm{power}}$, or the exponential's `rate`. The sample may have right
+      censoring and left truncation.
+    - The gamma's `rate` or the inverse Gaussian's `shape`, in a sample of failures alone.
+    - 1 / `theta` of the generalized gamma type, with an `inverse_gamma` prior on `theta`, in a sample of
+      failures alone.
+
+    The parameter's moments are in closed form, and everything else is a one-dimensional integral.
+
+    Args:
+        model: A `Model` with one free parameter.
+        sample: A `Sample`.
+        fit: The result of `mle` on the same model and data, if you have it. It saves a search.
+
+    Returns:
+        A `Posterior` that serves every loss, credible intervals and densities.
+
+    Raises:
+        InputError: If the family, the free parameters, the censoring or the prior leave no conjugate
+            posterior, as a hyperprior does. The message gives the reason, and `quadrature` serves all those
+            cases.
+
+    Examples:
+        >>> model = jl.Model(jl.families.exponential, prior={"rate": jl.priors.gamma(2, 4)})
+        >>> print(f"{jl.conjugate(model, jl.Sample.exact([1.0, 2.0, 3.0])).estimate('rate').value:.4f}")
+        0.5000
     """
     return update(model, checked_data("conjugate", model, sample), fit, thorough=True)
 

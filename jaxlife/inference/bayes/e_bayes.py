@@ -44,18 +44,50 @@ def e_bayes(
     likelihood: str = ORDINARY,
     fit: Optimum | None = None,
 ) -> Posterior:
-    """The estimate ∫ d(h)·π(h) dh, where d(h) is the Bayes estimate under the prior with hyperparameters h.
+    r"""The E-Bayes estimate (Han, 2009): the Bayes estimate, averaged over the priors of the hyperparameters.
 
-    π is the product of the hyperpriors in the `model`, which the `sample` does not update. An interval has
-    the average of each end, and a density is the average density. A result whose estimated relative error
-    exceeds `tolerance` is `inaccurate`. Pass `fit` if the MLE is already known.
-    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
+    $$
+    \hat g = \int d(h) \, \pi(h) \, dh
+    $$
 
-    With 3 failures in a total time of 6, d(b) = (2 + 3) / (b + 6), whose average is 5·ln(10/6) / 4:
+    Here $d(h)$ is the exact Bayes estimate under the loss, given the hyperparameters $h$. $\pi$ is the
+    product of the hyperpriors, which the data do not update. An interval has the average of each end, and a
+    density is the average density.
 
-    >>> model = jl.Model("exponential", {"rate": "gamma(shape=2, rate=uniform(0, 4))"})
-    >>> print(f"{jl.e_bayes(model, jl.Sample.exact([1.0, 2.0, 3.0])).estimate('rate').value:.6f}")
-    0.638532
+    Each hyperprior gets a Gauss rule, so singular ends cost nothing. The rules are lengthened, up to 68 nodes
+    each, until none moves the average by more than the tolerance. That takes 15 to 200 posteriors for one
+    hyperprior, and 100 to 2,000 for four. With several parameters they share one grid, except for quantiles,
+    intervals and losses of your own, which take many seconds. So `--plot` draws its curves without bands.
+
+    The status is `inaccurate` if the average did not settle, or rests on a hyperprior's far tail. It may be
+    infinite although every $d(h)$ is finite, as under a hyperprior with no mean. A kink in $d(h)$, as under
+    `balanced(absolute, w)`, also keeps it from settling. `fit` reports `diverges` if an expectation that the
+    loss needs is infinite under the integrated prior, as it is when $d(h)$ is infinite on any part of the
+    hyperpriors' range. That test is cautious: under a hyperprior that is unbounded or reaches 0, the
+    hierarchical expectation can be infinite while the average is finite.
+
+    Args:
+        model: A `Model` in which some hyperparameter has a prior, as `jl.priors` describes.
+        sample: A `Sample`, or the data of a `custom_model`.
+        tolerance: The estimated relative error above which a result is `inaccurate`. A larger one shortens a
+            study.
+        likelihood: `"ordinary"`, or `"spacings"` to put the product of spacings in the likelihood's place.
+        fit: The result of `mle` on the same model and data, if you have it. It saves a search.
+
+    Returns:
+        A `Posterior` that serves every loss, credible intervals and densities.
+
+    Raises:
+        InputError: If the model has no hyperprior, more than six, or more than four free parameters; or if
+            the tolerance is not between 0 and 1.
+
+    Examples:
+        With 3 failures in a total time of 6, the estimate given the prior's rate $b$ is $5 / (b + 6)$. Its
+        average is $5 \ln(10 / 6) / 4$.
+
+        >>> model = jl.Model("exponential", {"rate": "gamma(shape=2, rate=uniform(0, 4))"})
+        >>> print(f"{jl.e_bayes(model, jl.Sample.exact([1.0, 2.0, 3.0])).estimate('rate').value:.6f}")
+        0.638532
     """
     tolerance = number("e_bayes", "tolerance", tolerance, "between 0 and 1")
     method = lambda data, fit: prepare(model, data, tolerance, fit, thorough=True)

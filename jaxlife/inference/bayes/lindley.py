@@ -25,15 +25,42 @@ from jaxlife.targets import Target, Tilt
 def lindley(
     model: BaseModel, sample: Any, *, likelihood: str = ORDINARY, fit: Optimum | None = None
 ) -> Posterior:
-    """E u ≈ u + ½·Σ (u_ij + 2·u_i·ρ_j)·σ_ij + ½·Σ L_ijk·σ_ij·σ_kl·u_l, all at the MLE.
+    r"""Lindley's (1980) approximation to the posterior, an expansion about the MLE.
 
-    L is the log-likelihood, σ the inverse of −L_ij, and ρ the log prior; a subscript is a derivative. The
-    error is of order 1/n². Pass `fit` if the MLE is already known.
-    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
+    For a function $u$ of the family's own parameters,
 
-    >>> posterior = jl.lindley(jl.Model(jl.families.generalized_exponential), jl.read("ball_bearings"))
-    >>> print(f"{posterior.estimate('power', jl.losses.squared()).value:.6f}")
-    5.347775
+    $$
+    E u \approx u + \frac{1}{2} \sum_{ij} (u_{ij} + 2 u_i \rho_j) \, \sigma_{ij} + \frac{1}{2} \sum_{ijkl}
+    L_{ijk} \, \sigma_{ij} \, \sigma_{kl} \, u_l,
+    $$
+
+    all at the MLE. Here $L$ is the log-likelihood, $\sigma$ the inverse of $-L_{ij}$ and $\rho$ the log
+    prior, and a subscript on $u$, $L$ or $\rho$ is a derivative. The derivatives are automatic, and the
+    formula is applied to each expectation that the loss needs.
+
+    It is the fastest Bayes method. The error is of order $1/n^2$, but has no estimate of its own: `ok` means
+    that the formula could be evaluated and stayed in range, not that it is near the truth. The status is
+    `invalid` if the MLE lies outside the prior's support, or an estimate leaves its range. A target of your
+    own with a step or a kink is `inaccurate`, as `jl.targets.custom` explains.
+
+    Args:
+        model: A `Model`: the family, its priors and any known parameters.
+        sample: A `Sample`, or the data of a `custom_model`.
+        likelihood: `"ordinary"`, or `"spacings"` to put the product of spacings in the likelihood's place,
+            and expand about its maximum.
+        fit: The result of `mle` on the same model and data, if you have it. It saves a search.
+
+    Returns:
+        A `Posterior` that serves the losses that need only moments. It has no intervals or densities, and
+            refuses `absolute` and a loss of your own.
+
+    Raises:
+        InputError: If `model` or `sample` is of the wrong kind, or `likelihood` is unknown.
+
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> print(f"{jl.lindley(model, sample).estimate('shape').value:.4f}")
+        2.0357
     """
     sample = checked_data("lindley", model, sample)
     method = lambda data, fit: expand_about(model, data, fit or maximise(model, data))

@@ -64,11 +64,25 @@ def _in_support(model: BaseModel, parameter: Target, value: Array) -> Array:
 
 
 class Posterior(Record):
-    """A posterior distribution, as one method sees it.
+    """A posterior distribution, as one Bayes method sees it.
 
-    A method supplies `_log_moment`, and `_real_mean` for targets that may be negative. One that knows the
-    whole distribution also supplies `_quantile`, `_shortest`, `_density` and `_minimiser`; any other takes
-    targets to be smooth, and supplies the `_bulk` in which that is checked.
+    `lindley`, `tierney_kadane`, `quadrature`, `conjugate`, `e_bayes`, `gibbs` and `nuts` each return one. The
+    first two give only estimates under losses that need moments. A sampler's posterior also holds its draws,
+    which `gibbs` describes.
+
+    None of them runs the tail probe, which costs more than most estimates, so call `existence` to learn
+    whether the posterior is proper and an estimate finite. Call the methods inside the function that `vmap`
+    maps, since they serve one posterior and not a batch. A posterior can be pickled, as a `Fit` can.
+
+    Attributes:
+        model: The `Model`.
+        sample: The data.
+        status: The `Status` of the method as a whole, which every estimate and interval inherits.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> posterior
+        Posterior(conjugate, Model(exponential, rate ~ log_uniform), status=ok)
     """
 
     _method: ClassVar[str]
@@ -89,7 +103,30 @@ class Posterior(Record):
 
     @public
     def estimate(self, target: Any, loss: Any = "squared") -> Estimate:
-        """The Bayes estimate of a target under a loss."""
+        r"""The Bayes estimate of a target under a loss.
+
+        $$
+        \hat g = \arg\min_d \, E \, L(d, g)
+        $$
+
+        Args:
+            target: A parameter's name, one of `jl.targets` or its spelling, or a function of the dict of
+                parameters.
+            loss: One of `jl.losses` or its spelling, or a function of the estimate and the target.
+
+        Returns:
+            An `Estimate`. For a sampler its `se` is the Monte Carlo error, by a jackknife over 32 blocks of
+                consecutive draws; otherwise it is NaN.
+
+        Raises:
+            InputError: If the target or the loss is unknown, the loss divides by a target that may be
+                negative, or it needs the whole distribution and the method gives only moments.
+
+        Examples:
+            >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+            >>> print(f"{posterior.estimate('rate', 'linex(2)').value:.4f}")
+            0.4315
+        """
         check_single(self.status)
         target, loss = given_data(target, self.model, self.sample), as_loss(loss)
         check_loss(loss, target, self._method, self._has_distribution)
@@ -137,7 +174,29 @@ class Posterior(Record):
 
     @public
     def interval(self, target: Any, kind: str = "equal_tailed", level: float = 0.95) -> Interval:
-        """The `equal_tailed` credible interval, or the `hpd`: the shortest one with that probability."""
+        """A credible interval for a target, or a prediction interval for a failure to come.
+
+        Args:
+            target: A parameter's name, one of `jl.targets` or its spelling, or a function of the dict of
+                parameters.
+            kind: `"equal_tailed"` leaves the same probability on each side. `"hpd"` is the shortest interval,
+                which is the region of highest density if the density has one mode. A sampler gives quantiles
+                of its draws, or the shortest interval between two of them.
+            level: The probability, between 0 and 1.
+
+        Returns:
+            An `Interval`.
+
+        Raises:
+            InputError: If the target or the kind is unknown, the level is out of range, or the method gives
+                only moments.
+
+        Examples:
+            >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+            >>> interval = posterior.interval("rate", "equal_tailed", 0.9)
+            >>> print(f"{interval.lower:.3f} {interval.upper:.3f}")
+            0.136 1.049
+        """
         check_single(self.status)
         target, level = (
             given_data(target, self.model, self.sample),
@@ -160,7 +219,27 @@ class Posterior(Record):
 
     @public
     def density(self, target: Any, values: Any) -> Array:
-        """The marginal posterior density of a target at `values`."""
+        """The marginal posterior density of a target.
+
+        A sampler gives a Gaussian kernel estimate on the log or logit scale, which is zero outside the range
+        of its draws.
+
+        Args:
+            target: A parameter's name, one of `jl.targets` or its spelling, or a function of the dict of
+                parameters.
+            values: A value of the target, or an array of them.
+
+        Returns:
+            An array of the shape of `values`. It is NaN if the status says that there is no posterior.
+
+        Raises:
+            InputError: If the target is unknown, or the method gives only moments.
+
+        Examples:
+            >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+            >>> print(np.round(posterior.density("rate", [0.5, 1.0]), 3))
+            [1.344 0.268]
+        """
         check_single(self.status)
         values = as_float(values)
         found = self._density(given_data(target, self.model, self.sample), values.ravel()).reshape(

@@ -196,14 +196,33 @@ def _intervals(fit: Optimum, targets: tuple[Target, ...], level: float) -> list[
 
 @public
 def profile_likelihood(fit: Optimum, target: Any, values: Any = None) -> tuple[Array, Array]:
-    """Values of a target g, and at each the maximum of ln L given g; NaN where that is not found.
+    r"""The profile log-likelihood of a target: at each of its values, the most that ln L can be.
 
-    By default there are 61 values, out to four standard errors on the scale of `log_wald`. For a
-    `spacings` fit the curve is that of the log product, moved so that its top is `fit.log_likelihood`.
+    $$
+    \ell(c) = \max \, \{\ln L(\theta) : g(\theta) = c\}
+    $$
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.Sample.exact([1.0, 3.0]))
-    >>> print(np.round(jl.profile_likelihood(fit, "rate", [0.5, 1.0])[1], 4))
-    [-3.3863 -4.    ]
+    For a `spacings` fit the curve is that of the log product, moved so that its top is `fit.log_likelihood`.
+
+    Args:
+        fit: A `Fit` from `mle` or `spacings`.
+        target: A parameter's name, one of `jl.targets` or its spelling, or a function of the dict of
+            parameters.
+        values: A list of the target's values. By default there are 61, out to four standard errors on the
+            scale of `log_wald`.
+
+    Returns:
+        Two arrays: the values, and the profile at each. It is NaN where the maximum is not found.
+
+    Raises:
+        InputError: If the fit is from `minimum_distance`, the target is unknown or a prediction, or `values`
+            is not a list of numbers.
+
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> values, heights = jl.profile_likelihood(jl.mle(model, sample), "shape", [1.0, 2.0])
+        >>> print(np.round(heights, 3))
+        [-121.439 -113.739]
     """
     fit._need_likelihood("profile_likelihood")
     if values is not None:

@@ -77,15 +77,26 @@ def joint(kind: Any, first: str | None = None, second: str | None = None) -> Joi
 
 @public
 def region(result: Any, kind: str, parameters: Sequence[str] | None = None, level: float = 0.95) -> Region:
-    """A joint confidence or credible region for two parameters.
+    r"""A joint confidence or credible region for two parameters.
 
-    With c the `level` quantile of χ² on two degrees of freedom, a `Fit` has three kinds of region. "wald" is
-    the ellipse (θ − θ̂)ᵀ·V⁻¹·(θ − θ̂) ≤ c, "log_wald" is that ellipse in logarithms or logits, and "profile"
-    holds the values with 2·(ln L̂ − ln L) ≤ c, where ln L is maximised over any other parameters.
+    With $c$ for the `level` quantile of $\chi^2$ on two degrees of freedom, a `Fit` from `mle` or `spacings`
+    has three kinds of region.
 
-    A `Posterior` from `quadrature`, `gibbs` or `nuts` has two, each of probability `level`. "hpd" has the
-    highest density, and needs a model with two free parameters. "ellipse" is shaped by the posterior mean
-    and covariance of the logarithms or logits. Whether the posterior is proper is for `existence` to say.
+    - `wald` is the ellipse $(\theta - \hat\theta)^\top V^{-1} (\theta - \hat\theta) \le c$, where $V$ is the
+      covariance from the observed information.
+    - `log_wald` is that ellipse in the logarithms or logits of the parameters.
+    - `profile` holds the values with $2 (\ln \hat L - \ln L) \le c$, where $\ln L$ is maximised over any
+      other parameters.
+
+    A `Posterior` from `quadrature`, `gibbs` or `nuts` has two, each with the probability `level`. Whether the
+    posterior is proper is for `existence` to say.
+
+    - `hpd` has the highest density. It needs a model with just two free parameters.
+    - `ellipse` is shaped by the posterior mean and covariance of the logarithms or logits, and sized to hold
+      the probability.
+
+    In `fit` or a study, write `region(kind, first, second)` among the intervals. A fit then gives its `area`
+    and `boundary`, and a study its `coverage` and `area`.
 
     Args:
         result: A `Fit` or a `Posterior`.
@@ -94,15 +105,17 @@ def region(result: Any, kind: str, parameters: Sequence[str] | None = None, leve
         level: The confidence or the probability.
 
     Returns:
-        A `Region`, with its `boundary`, `area` and `status`.
+        A `Region`, with its `boundary`, `area` and `status`. `jl.plots.region` draws it.
 
     Raises:
-        InputError: If the result has no region of that kind, or the parameters are not two free ones.
+        InputError: If the result has no region of that kind, the parameters are not two free ones, or the
+            level is not between 0 and 1.
 
-    >>> fit = jl.mle(jl.Model("weibull"), jl.read("ball_bearings"))
-    >>> region = jl.region(fit, "profile")
-    >>> print(f"{region.area:.2f}", region.contains({"shape": 1, "scale": 70}))
-    52.14 False
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> region = jl.region(jl.mle(model, sample), "profile")
+        >>> print(f"{region.area:.2f}", region.contains({"shape": 1, "scale": 70}))
+        52.14 False
     """
     if not isinstance(result, Optimum | Posterior):
         raise InputError(

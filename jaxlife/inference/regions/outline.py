@@ -63,11 +63,26 @@ class Ellipse(Record):
 
 
 class Region(Record):
-    """A joint confidence or credible region for two `parameters`.
+    """A joint confidence or credible region for two parameters, as `region` returns it.
 
-    `boundary` has two rows, with the parameters' values at points around it. `area` is in the parameters' own
-    units. Both are NaN if the `status` says that there is no region. It is `inaccurate` where the outline
-    could not be followed, as for a region in several pieces or with no end; `contains` is right even then.
+    The outline is traced along 96 rays, and the area is good to about 0.1%. The status is `inaccurate` where
+    the outline could not be followed, as for a region with no end, in several pieces or with a sharp bend.
+    `contains`, and so a study's coverage, is right even then.
+
+    Attributes:
+        parameters: The names of the two parameters.
+        kind: The kind of region.
+        level: Its confidence or probability.
+        boundary: An array of two rows, with the parameters' values at points around the region. It is NaN if
+            the status says that there is no region.
+        area: The area in the parameters' own units, or NaN likewise.
+        status: Its `Status`.
+
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> region = jl.region(jl.mle(model, sample), "profile")
+        >>> print(region.parameters, region.boundary.shape, region.status)
+        ('shape', 'scale') (2, 96) ok
     """
 
     parameters: tuple[str, ...] = static()
@@ -81,7 +96,23 @@ class Region(Record):
 
     @public
     def contains(self, params: Params) -> Array:
-        """Whether the region holds these values of its two parameters. Any others are ignored."""
+        """Whether the region holds a point.
+
+        Args:
+            params: The values of the region's two parameters, by name. Any others are ignored.
+
+        Returns:
+            A boolean array, which is false if there is no region.
+
+        Raises:
+            InputError: If one of the two parameters has no value.
+
+        Examples:
+            >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+            >>> region = jl.region(jl.mle(model, sample), "profile")
+            >>> print(region.contains({"shape": 2, "scale": 80}))
+            True
+        """
         check_single(self.status)
         if missing := [name for name in self.parameters if name not in params]:
             raise InputError(f"contains needs a value for {' and '.join(missing)}")

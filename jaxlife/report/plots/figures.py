@@ -113,14 +113,34 @@ def overview(
     fixed: Mapping[str, float] | None = None,
     level: float = 0.95,
 ) -> "Figure":
-    """A figure of the maximum-likelihood fit against the data. The arguments are those of `jl.fit`.
+    """A whole figure of the maximum-likelihood fit against the data, with the plots that suit the model.
 
-    It has the plots that suit the model: survival by group or level, cumulative incidence by cause, life
-    against each covariate, and residuals; or for one sample, its curves and its probability plot.
+    Those are survival by group or level, cumulative incidence by cause, life against each numeric covariate,
+    and Cox-Snell residuals. The steps of the cumulative incidence are Aalen and Johansen's, with masked
+    failures shared out as the fit says. For one sample, the figure has its curves and its probability plot.
+    It holds at most 36 panels, and says so if there were more.
 
-    >>> data = {"time": [4, 6, 8, 1, 2, 3], "side": ["x", "x", "x", "y", "y", "y"]}
-    >>> jl.plots.overview(data, "exponential", by="side").axes[1].get_title()
-    'Cox-Snell residuals'
+    Args:
+        data: A `Sample`, or anything that `jl.read` takes.
+        family: As for `jl.fit`.
+        by: The column of the groups.
+        share: The parameters that all groups and causes have in common.
+        formula: The formulas that make parameters depend on columns.
+        at: The conditions at which curves are drawn. Covariates that it leaves out are held at their median
+            or first level.
+        fixed: The value of each known parameter, by name.
+        level: The level of the bands.
+
+    Returns:
+        A matplotlib figure, which needs no display. Its `savefig` writes it.
+
+    Raises:
+        InputError: If `jl.fit` would refuse the same arguments.
+
+    Examples:
+        >>> data = {"time": [4, 6, 8, 1, 2, 3], "side": ["x", "x", "x", "y", "y", "y"]}
+        >>> jl.plots.overview(data, "exponential", by="side").axes[1].get_title()
+        'Cox-Snell residuals'
     """
     model, sample, _ = read_model(data, load_family(family), None, fixed, (by, share, formula, at))
     return fit_figure(analyse(sample, model, level=level), level, targets=False)

@@ -60,14 +60,26 @@ def _top(values: np.ndarray, floor: float = 0.0) -> float | None:
 
 
 def survival(fit: Fit | Posterior, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
-    """The fitted S(t) with a pointwise band, over the Kaplan-Meier or Turnbull estimate.
+    """The fitted survival function with a pointwise band, over the estimate from the data alone.
 
-    A fit has its `log_wald` band; a posterior has its mean and its `equal_tailed` band. Under truncation both
-    curves are conditional on survival to the earliest entry.
+    That estimate is Kaplan and Meier's, or Turnbull's if any row is left- or interval-censored. Turnbull's is
+    not defined inside a censoring interval, and is drawn there as a straight line.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
-    >>> jl.plots.survival(fit).get_ylabel()
-    'probability of survival'
+    Args:
+        fit: A `Fit` from `jl.mle` or `jl.spacings`, or a `Posterior`.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+        level: The level of the band.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `fit` is not one fit or posterior of a family, or the level is not between 0 and 1.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
+        >>> jl.plots.survival(fit).get_ylabel()
+        'probability of survival'
     """
     seen = Observed.of(checked(fit, "survival", Fit, Posterior).sample)
     times = seen.times(seen.logarithmic)
@@ -88,13 +100,25 @@ def survival(fit: Fit | Posterior, ax: "Axes | None" = None, *, level: float = 0
 
 
 def density(fit: Fit | Posterior, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
-    """The fitted f(t) with a pointwise band, over a histogram that allows for censoring and truncation.
+    """The fitted density with a pointwise band, over a histogram that allows for censoring and truncation.
 
     A bar's area is the fall of the Kaplan-Meier or Turnbull estimate across it.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
-    >>> jl.plots.density(fit).get_ylabel()
-    'density'
+    Args:
+        fit: A `Fit` from `jl.mle` or `jl.spacings`, or a `Posterior`.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+        level: The level of the band.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `fit` is not one fit or posterior of a family, or the level is not between 0 and 1.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
+        >>> jl.plots.density(fit).get_ylabel()
+        'density'
     """
     seen = Observed.of(checked(fit, "density", Fit, Posterior).sample)
     times = seen.times(seen.logarithmic)
@@ -132,11 +156,23 @@ def _bin_edges(seen: Observed, first: float) -> np.ndarray:
 
 
 def hazard(fit: Fit | Posterior, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
-    """The fitted h(t) = f(t) / S(t) with a pointwise band.
+    """The fitted hazard, h(t) = f(t) / S(t), with a pointwise band.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
-    >>> jl.plots.hazard(fit).get_ylabel()
-    'failures per unit of time at risk'
+    Args:
+        fit: A `Fit` from `jl.mle` or `jl.spacings`, or a `Posterior`.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+        level: The level of the band.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `fit` is not one fit or posterior of a family, or the level is not between 0 and 1.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
+        >>> jl.plots.hazard(fit).get_ylabel()
+        'failures per unit of time at risk'
     """
     seen = Observed.of(checked(fit, "hazard", Fit, Posterior).sample)
     times = seen.times(seen.logarithmic)
@@ -150,11 +186,23 @@ def hazard(fit: Fit | Posterior, ax: "Axes | None" = None, *, level: float = 0.9
 def probability(fit: Fit, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
     """The share failed against log time, on the scale that makes the fitted family a straight line.
 
-    A failure stands at the middle of its step in the Kaplan-Meier estimate; an interval at its end.
+    A failure stands at the middle of its step in the Kaplan-Meier estimate, and an interval at its end.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
-    >>> jl.plots.probability(fit).get_ylabel()
-    'percent failed'
+    Args:
+        fit: A `Fit` from `jl.mle` or `jl.spacings`.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+        level: The level of the band.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `fit` is not one fit of a family, or the level is not between 0 and 1.
+
+    Examples:
+        >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
+        >>> jl.plots.probability(fit).get_ylabel()
+        'percent failed'
     """
     seen = Observed.of(checked(fit, "probability", Fit).sample)
     times = seen.times(logarithmic=True)

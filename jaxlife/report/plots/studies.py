@@ -34,14 +34,28 @@ def scheme_name(scheme: str) -> str:
 
 
 def study(summary: Any, target: str, measure: str = "mse", ax: "Axes | None" = None) -> "Axes":
-    """A study's measure against n, with bars of two Monte Carlo standard errors either side.
+    """A study's measure against n, with bars of two Monte Carlo standard errors on either side.
 
-    There is a line for each estimator and truth, so select rows of `summary` for fewer. Where n does not
-    tell the schemes apart, they stand along the axis by name. A hollow marker has a warning or failures.
+    There is a line for each estimator and truth, so select rows of the summary for fewer. Where n does not
+    tell the schemes apart, they stand along the axis by name. A hollow marker has a warning or failed
+    replications.
 
-    >>> design = {"family": "exponential", "truth": {"rate": 1}, "schemes": ["complete(5)"]}
-    >>> jl.plots.study(jl.run_study(design), "rate", "bias").get_ylabel()
-    'bias'
+    Args:
+        summary: The data frame from `jl.run_study`.
+        target: A target, as the summary spells it.
+        measure: A measure of the summary, such as `"bias"`, `"mse"` or `"coverage"`.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `summary` is not that of a study, or has no such target or measure.
+
+    Examples:
+        >>> study = {"family": "exponential", "schemes": ["complete(10)"], "truth": {"rate": 2}}
+        >>> jl.plots.study(jl.run_study(study), "rate", "bias").get_ylabel()
+        'bias'
     """
     if kind_of(summary) != "study":
         raise InputError("plots.study needs the data frame from jl.run_study")

@@ -25,11 +25,29 @@ _MOST_DRAWS = 1000
 
 
 def profile(fit: Fit, target: Any, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
-    """A target's profile log-likelihood less its maximum. The `profile` interval lies above the cut, −z²/2.
+    """A target's profile log-likelihood less its maximum, with the cut that gives the `profile` interval.
 
-    >>> fit = jl.mle(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
-    >>> jl.plots.profile(fit, "rate").get_xlabel()
-    'rate'
+    The interval holds the values at which the curve lies above $-z^2 / 2$, where $z$ is the normal quantile
+    for the level.
+
+    Args:
+        fit: A `Fit` from `jl.mle` or `jl.spacings`.
+        target: A parameter's name, one of `jl.targets` or its spelling, or a function of the dict of
+            parameters.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+        level: The level of the interval.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `fit` is not one such fit, the target is unknown or a prediction, or the level is not
+            between 0 and 1.
+
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> jl.plots.profile(jl.mle(model, sample), "shape").get_xlabel()
+        'shape'
     """
     target = as_target(target, checked(fit, "profile", Fit).model)
     level = number("plots.profile", "level", level, "between 0 and 1")
@@ -70,11 +88,24 @@ def _draws(posterior: SampledPosterior, target: Target) -> np.ndarray:
 def posterior(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "Axes":
     """A target's marginal posterior density, over the histogram of the draws if a sampler made it.
 
-    Draw `jl.quadrature`'s on the same axes to see the exact density over a sampler's draws.
+    Draw that of `jl.quadrature` on the same axes to see the exact density over a sampler's draws.
 
-    >>> exact = jl.conjugate(jl.Model(jl.families.exponential), jl.read("ball_bearings"))
-    >>> jl.plots.posterior(exact, "rate").get_ylabel()
-    'posterior density'
+    Args:
+        posterior: A `Posterior` from any Bayes method but `lindley` and `tierney_kadane`.
+        target: A parameter's name, one of `jl.targets` or its spelling, or a function of the dict of
+            parameters.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `posterior` is not one posterior or gives only moments, or the target is unknown.
+
+    Examples:
+        >>> posterior = jl.conjugate(jl.Model("exponential"), jl.Sample.exact([1.0, 2.0, 3.0]))
+        >>> jl.plots.posterior(posterior, "rate").get_ylabel()
+        'posterior density'
     """
     target = given_data(target, checked(posterior, "posterior", Posterior).model, posterior.sample)
     bulk = posterior.interval(target, "equal_tailed", 0.998)
@@ -98,11 +129,24 @@ def posterior(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "A
 
 
 def trace(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "Axes":
-    """A target along each chain of `jl.gibbs` or `jl.nuts`. Long chains are thinned to 1,000 draws.
+    """A target along each chain of a sampler. Long chains are thinned to 1,000 draws.
 
-    >>> sampled = jl.gibbs(jl.Model(jl.families.exponential), jl.read("ball_bearings"), jax.random.key(0))
-    >>> jl.plots.trace(sampled, "rate").get_xlabel()
-    'draw'
+    Args:
+        posterior: A `Posterior` from `jl.gibbs` or `jl.nuts`.
+        target: A parameter's name, one of `jl.targets` or its spelling, or a function of the dict of
+            parameters.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+
+    Returns:
+        The axes. For a parameter, their title gives its R-hat and its effective size.
+
+    Raises:
+        InputError: If `posterior` is not one posterior with draws, or the target is unknown.
+
+    Examples:
+        >>> posterior = jl.gibbs(jl.Model("exponential"), jl.read("ball_bearings"), jax.random.key(0))
+        >>> jl.plots.trace(posterior, "rate").get_xlabel()
+        'draw'
     """
     target = given_data(target, checked(posterior, "trace", Posterior).model, posterior.sample)
     if not isinstance(posterior, SampledPosterior):
@@ -127,13 +171,24 @@ def trace(posterior: Posterior, target: Any, ax: "Axes | None" = None) -> "Axes"
 
 
 def region(region: Region, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
-    """The outline of a joint region from `jl.region`. Draw several on the same axes to compare them.
+    """The outline of a joint region. Draw several on the same axes to compare them.
 
-    The legend gives the `label`, by default the region's level and kind.
+    Args:
+        region: A `Region` from `jl.region`.
+        ax: The matplotlib axes to draw on. By default they are new ones.
+        label: Its name in the legend. By default that is the region's level and kind.
 
-    >>> fit = jl.mle(jl.Model(jl.families.weibull), jl.read("ball_bearings"))
-    >>> jl.plots.region(jl.region(fit, "wald"), jl.plots.region(jl.region(fit, "profile"))).get_ylabel()
-    'scale'
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `region` is not one region.
+
+    Examples:
+        >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
+        >>> region = jl.region(jl.mle(model, sample), "profile")
+        >>> jl.plots.region(region).get_ylabel()
+        'scale'
     """
     if not isinstance(region, Region):
         raise InputError(f"plots.region draws what jl.region gives, not {region!r:.60}")

@@ -36,23 +36,74 @@ def gibbs(
     likelihood: str = ORDINARY,
     fit: Optimum | None = None,
 ) -> SampledPosterior:
-    """Draw each parameter in turn given the others, keeping `draws` sweeps of each chain after `warmup`.
+    r"""Kundu and Gupta's (2008) Gibbs sampler, for any family, sample and prior.
 
-    For the generalized exponential under priors gamma(a, b) and gamma(c, d) these are Kundu and Gupta's:
+    It draws each parameter in turn, given the others. For the generalized exponential, with the priors
+    `gamma(a, b)` on the power $\alpha$ and `gamma(c, d)` on the rate $\lambda$, the conditionals are
 
-        power | rate ~ gamma(a + n, b − Σ ln(1 − exp(−rate·t)))
-        rate | power ∝ rate^(c + n − 1)·exp(−rate·(d + Σ t))·Π (1 − exp(−rate·t))^(power − 1), by rejection
+    $$
+    \alpha \mid \lambda \sim \operatorname{Gamma}\left(a + n, \; b - \sum \ln(1 - e^{-\lambda t_i})\right),
+    \qquad p(\lambda \mid \alpha) \propto \lambda^{c + n - 1} e^{-\lambda (d + \sum t_i)} \prod (1 -
+    e^{-\lambda t_i})^{\alpha - 1}.
+    $$
 
-    Every sweep draws a gamma conditional exactly. It moves the other parameters by slice steps, along their
-    axes and along the posterior's correlations, with the gamma one integrated out. The draw by rejection
-    costs more and moves less, so it opens every 25th sweep, unless its parameter is the only one. Pass `fit`
-    if the MLE is already known.
-    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
+    How a parameter is drawn rests on what the family declares, never on its name.
 
-    >>> model = jl.Model(jl.families.generalized_exponential)
-    >>> posterior = jl.gibbs(model, jl.read("ball_bearings"), jax.random.key(0))
-    >>> print(f"{posterior.estimate('rate').value:.3f}", posterior.status, posterior.draws["rate"].shape)
-    0.032 ok (4, 2000)
+    - A gamma factor whose sample and prior are conjugate is drawn exactly, in every sweep.
+    - A parameter whose conditional is log-concave in its logarithm is drawn exactly, by Devroye's rejection
+      method. That is the generalized exponential's rate, under a gamma, inverse gamma, `log_uniform` or
+      `flat` prior, with any censoring but no truncation. Kundu and Gupta need another envelope for a power
+      below 1, but in $y = \ln \lambda$ one method serves every power: with $z = t e^y$, a failure adds
+      $y + \alpha \ln(1 - e^{-z}) - \ln(e^z - 1)$, and each term is concave in $y$.
+    - Any other parameter takes a slice step. The step maps its whole line onto $(-1, 1)$, so that the normal
+      law that the warm-up learnt is nearly flat there, and shrinks that interval as in Neal's slice sampler.
+      It is valid for any density, and takes one or two evaluations on one that is near normal. It fails after
+      100 shrinks, or if it starts over 300 standard deviations from the middle of its line.
+
+    Drawing one parameter at a time crawls along a ridge. So with two or more free parameters, every sweep
+    integrates a conjugate parameter out and moves the others by slice steps: along each one's axis, and along
+    directions that the warm-up found uncorrelated. Beside those a draw by rejection adds little and costs
+    much, so it comes only in every 25th sweep.
+
+    The status is `not_converged` if no point of positive density is found to start from. It is `inaccurate`
+    in these cases:
+
+    - An R-hat is above 1.01, or an effective size is under 400. Take more draws.
+    - A step failed after the warm-up. Try the other sampler, or a firmer prior.
+    - A draw lies beyond $e^{\pm 600}$, where floats cut the tail off. Give a firmer prior.
+    - For one estimate: under 100 effective draws carry an expectation, or its terms have a Pareto tail index
+      above 0.7, as with `linex(25)`. Use `quadrature`.
+    - For one interval: under 10 effective draws lie beyond a quantile. Take more draws.
+
+    Draws cannot show that a posterior is proper or an expectation finite, since chains may never meet the
+    tail that diverges; `existence` can. The chains can also miss a second mode that lies far off.
+
+    Args:
+        model: A `Model`: the family, its priors and any known parameters.
+        sample: A `Sample`, or the data of a `custom_model`.
+        key: A random key, such as `jax.random.key(0)`.
+        chains: The number of chains. They start around one mode, wider apart than the posterior.
+        draws: The number of draws that are kept from each chain.
+        warmup: The number of earlier draws, which learn the posterior's covariance and are dropped.
+        likelihood: `"ordinary"`, or `"spacings"` to put the product of spacings in the likelihood's place.
+        fit: The result of `mle` on the same model and data, if you have it. It saves a search.
+
+    Returns:
+        A `Posterior` that serves every loss, credible intervals and densities. It also has three dicts by
+            free parameter: `draws`, with arrays of the shape `[chains, draws]`, and `r_hat` and
+            `effective_size`, the rank-normalised split R-hat and the bulk effective size, which equal
+            ArviZ's. `failed_steps` marks the draws at which a trajectory diverged or a loop reached its
+            bound. With the `arviz` extra, `to_arviz()` gives a `DataTree`, or an `InferenceData` before ArviZ
+            1.0.
+
+    Raises:
+        InputError: If `model` or `sample` is of the wrong kind, `key` is not one random key, or a number of
+            chains or draws is out of its range.
+
+    Examples:
+        >>> posterior = jl.gibbs(jl.Model("exponential"), jl.read("ball_bearings"), jax.random.key(0))
+        >>> print(f"{posterior.estimate('rate').value:.3f}", posterior.status, posterior.draws["rate"].shape)
+        0.014 ok (4, 2000)
     """
     lengths = {"chains": chains, "draws": draws, "warmup": warmup}
     method = lambda data, fit: run_chains("gibbs", _kernel, model, data, key, fit, **lengths)

@@ -30,16 +30,37 @@ def nuts(
     likelihood: str = ORDINARY,
     fit: Optimum | None = None,
 ) -> SampledPosterior:
-    """Hamiltonian Monte Carlo on −ln(likelihood × prior), keeping `draws` steps of each chain after `warmup`.
+    """Hoffman and Gelman's No-U-Turn sampler, for five or more parameters or as a second opinion.
 
-    The warm-up tunes the step size and a dense mass matrix. After it, one divergence makes the status
-    `inaccurate`. Pass `fit` if the MLE is already known.
-    With `likelihood="spacings"` the product of spacings takes the likelihood's place.
+    NumPyro's kernel runs on the model's own log density, in unconstrained coordinates. The warm-up tunes a
+    dense mass matrix, and the step size for an acceptance of 0.95. A draw takes at most 1,023 leapfrog steps.
 
-    >>> model = jl.Model(jl.families.generalized_exponential)
-    >>> posterior = jl.nuts(model, jl.read("ball_bearings"), jax.random.key(0))
-    >>> print(f"{posterior.estimate('rate').value:.3f}", posterior.status)
-    0.032 ok
+    The statuses and the limits are those that `gibbs` describes, and one divergence after the warm-up makes
+    the status `inaccurate`. The sampler needs a smooth posterior. It diverges at a hard edge inside a prior
+    function, and often on the curved ridge of the exponentiated Weibull under vague priors. Use `gibbs` for
+    both.
+
+    Args:
+        model: A `Model`: the family, its priors and any known parameters.
+        sample: A `Sample`, or the data of a `custom_model`.
+        key: A random key, such as `jax.random.key(0)`.
+        chains: The number of chains. They start around one mode, wider apart than the posterior.
+        draws: The number of draws that are kept from each chain.
+        warmup: The number of earlier draws, which learn the posterior's covariance and are dropped.
+        likelihood: `"ordinary"`, or `"spacings"` to put the product of spacings in the likelihood's place.
+        fit: The result of `mle` on the same model and data, if you have it. It saves a search.
+
+    Returns:
+        A `Posterior` with its draws and their diagnostics, as from `gibbs`.
+
+    Raises:
+        InputError: If `model` or `sample` is of the wrong kind, `key` is not one random key, or a number of
+            chains or draws is out of its range.
+
+    Examples:
+        >>> posterior = jl.nuts(jl.Model("exponential"), jl.read("ball_bearings"), jax.random.key(0))
+        >>> print(f"{posterior.estimate('rate').value:.3f}", posterior.status)
+        0.014 ok
     """
     lengths = {"chains": chains, "draws": draws, "warmup": warmup}
     method = lambda data, fit: run_chains("nuts", _kernel, model, data, key, fit, **lengths)

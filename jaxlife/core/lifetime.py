@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxlife.core.ranges import Params
 from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.elementary import log, log1mexp, log_add, precise_log
+from jaxlife.numerics.tanh_sinh import tanh_sinh
 
 # An interval narrower than this share of its lower end is integrated: a difference of two cdfs would cancel.
 _NARROW = 1e-6
@@ -120,15 +121,12 @@ def log_mean_of(form: Form, params: Params) -> Array:
     if form.log_mean is not None:
         return form.log_mean(params)
     # ∫ quantile(p) dp by the tanh-sinh rule, out to 1 − p = 1e-275.
-    spacing = 1 / 10
-    nodes = np.arange(-3.6, 6.05, spacing)
-    log_p, log_q = -np.logaddexp(0, -np.pi * np.sinh(nodes)), -np.logaddexp(0, np.pi * np.sinh(nodes))
+    log_p, log_q, log_weights = tanh_sinh(np.arange(-3.6, 6.05, 0.1), 0.1)
     across = {name: as_float(value)[..., None] for name, value in params.items()}
     early, late, shares = in_pieces(form, across, log_p, log_q)
     times = form.quantile(early, late, across)
-    weights = np.exp(log_p + log_q) * (np.pi * np.cosh(nodes) * spacing)
     known = jnp.isfinite(times)
-    terms = jnp.where(known, times, 0.0) * np.resize(weights, times.shape[-1]) * shares
+    terms = jnp.where(known, times, 0.0) * np.resize(np.exp(log_weights), times.shape[-1]) * shares
     index = np.arange(times.shape[-1])
     end = jnp.where(known, index, 0).max(-1, keepdims=True)
     last, before = (jnp.where(index == end - back, terms, 0.0).sum(-1) for back in (0, 1))

@@ -15,6 +15,7 @@ from jaxlife.core.model import Source
 from jaxlife.core.ranges import Params
 from jaxlife.core.spelling import spell
 from jaxlife.numerics.elementary import log, log1p
+from jaxlife.numerics.tanh_sinh import tanh_sinh
 
 # Halving the nodes may move the result by this share. The error itself is about the square of that.
 _SETTLED = 2e-4
@@ -72,11 +73,8 @@ class StressStrength:
 
         steps = 16 * math.ceil(math.sqrt(k) / 3)
         places = np.arange(-4 * steps, 4 * steps + 1)
-        u = places / steps
-        log_p, log_q = (-np.logaddexp(0, sign * np.pi * np.sinh(u)) for sign in (-1, 1))
-        nodes = np.stack(
-            [log_p, log_q, np.exp(log_p + log_q) * np.pi * np.cosh(u) / steps, places % 2 == 0], 1
-        )
+        log_p, log_q, log_weights = tanh_sinh(places / steps, 1 / steps)
+        nodes = np.stack([log_p, log_q, np.exp(log_weights), places % 2 == 0], 1)
         shape = jnp.broadcast_shapes(*map(jnp.shape, inner.values()))
         (holds, fails), coarse = lax.scan(add, jnp.zeros((2, 2, *shape)), nodes)[0]
         # Whichever of the two probabilities is the smaller keeps its digits.

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.lifetime import Curve, Form, Quantile, Time, redirected
-from jaxlife.core.ranges import Params
+from jaxlife.core.ranges import Params, Range
 from jaxlife.families.family import WHOLE_LINE, Family, Support
 from jaxlife.numerics.elementary import log, log1mexp, log_minus_log
 from jaxlife.numerics.roots import invert
@@ -153,6 +153,11 @@ def _log_slope(curve: Curve, sign: float) -> Curve:
     return log_slope
 
 
+def time_at(x: Array, times: Range) -> Time:
+    """The time at x, on the scale on which the range of `times` has no ends."""
+    return Time(jnp.exp(x), x) if times.is_open else Time.of(times.value(x))
+
+
 def quantile_by_root(
     log_cdf: Curve, log_sf: Curve, start: OfParams, support: Support
 ) -> Callable[[Array, Array, Params], Array]:
@@ -163,7 +168,7 @@ def quantile_by_root(
 
         # The log cumulative hazard is nearly linear in ln t, in both tails of most families.
         def log_cumulative_hazard(x: Array) -> Array:
-            t = Time(jnp.exp(x), x) if times.is_open else Time.of(times.value(x))
+            t = time_at(x, times)
             return log_minus_log(log_sf(t, params), log_cdf(t, params))
 
         return times.value(invert(log_cumulative_hazard, log_minus_log(log_q, log_p), start(params)))

@@ -14,15 +14,14 @@ from jaxlife.core.errors import InputError
 from jaxlife.core.lifetime import Time
 from jaxlife.core.ranges import Params
 from jaxlife.families.family import Family, made_by, split_ranges
-from jaxlife.families.forms import complete_form
+from jaxlife.families.forms import complete_form, time_at
 from jaxlife.numerics.control import when_needed
 from jaxlife.numerics.elementary import log, log1mexp, log_add, log_minus_log
 from jaxlife.numerics.roots import invert
+from jaxlife.numerics.tanh_sinh import tanh_sinh
 
 # The tanh-sinh rule on the probability scale, out to 1e-14 in each tail.
-_NODES = np.arange(-24, 25)[:, None] / 8
-_LOG_P, _LOG_Q = (-np.logaddexp(0, sign * np.pi * np.sinh(_NODES)) for sign in (-1, 1))
-_WEIGHTS = np.exp(_LOG_P + _LOG_Q) * np.cosh(_NODES)
+_LOG_P, _LOG_Q, _LOG_WEIGHTS = tanh_sinh(np.arange(-24, 25)[:, None] / 8, 1 / 8)
 _LONGEST = 1e300
 # The last step is taken, which leaves an error of about its square.
 _BARE_STEPS, _LAST_STEP = 8, 1e-7
@@ -102,7 +101,7 @@ class Causes:
         first = 1 / _LONGEST if lower is None else lower.value
         nodes = Time.of(jnp.clip(lax.stop_gradient(form.quantile(log_p, log_q, held)), first, upper.value))
         density = form.log_pdf(nodes, params)
-        weights = _WEIGHTS * jnp.exp(density - lax.stop_gradient(density))
+        weights = np.exp(_LOG_WEIGHTS) * jnp.exp(density - lax.stop_gradient(density))
         return [(weights * share).sum(-2) / weights.sum(-2) for share in self.shares(nodes, params)]
 
 
@@ -120,8 +119,7 @@ def _system(causes: Causes) -> Family:
         times = support.at(params)
 
         def log_cumulative_hazard(x: Array) -> Array:
-            t = Time(jnp.exp(x), x) if times.is_open else Time.of(times.value(x))
-            return log(-log_sf(t, params))
+            return log(-log_sf(time_at(x, times), params))
 
         # The system fails before any one cause alone would. Where some units never fail there may be no end.
         alone = functools.reduce(jnp.fmin, causes.each("quantile", log_p, log_q, params))

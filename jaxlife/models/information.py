@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from jaxlife.models.causes import Causes
 from jaxlife.models.cells import cells_of, log_cell_probabilities, may_be_grouped
 from jaxlife.numerics.arrays import as_float, is_traced
 from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.tanh_sinh import ProbabilityRule, tanh_sinh
 from jaxlife.schemes import Grouped, Scheme
 from jaxlife.schemes.ranks import log_rank_densities, rank_chances
 from jaxlife.schemes.repeats import design_of
@@ -31,23 +32,15 @@ _MOST_PROGRESSIVE = 10_000
 Information = Callable[[tuple[str, ...], Params, Any], Array]
 
 
-class Nodes(NamedTuple):
-    """A rule for ∫ dp over the probability scale: ln p, ln(1 − p) and the log of each weight."""
+def rule_with(spacing: float, last: float = 3.5) -> ProbabilityRule:
+    """The tanh-sinh rule from −3.5 to `last`, with an even number of nodes on each side of the middle."""
+    return tanh_sinh(np.arange(-2 * round(1.75 / spacing), 2 * round(last / 2 / spacing)) * spacing, spacing)
 
-    log_p: Any
-    log_q: Any
-    log_weights: Any
 
-    @classmethod
-    def of(cls, spacing: float, last: float = 3.5) -> "Nodes":
-        """The tanh-sinh rule. It reaches p = 1e-23, and 1 − p = 1e-23 or, if `last` is 6, 1e-275."""
-        x = np.arange(-2 * round(1.75 / spacing), 2 * round(last / 2 / spacing)) * spacing
-        log_p, log_q = (-np.logaddexp(0, sign * np.pi * np.sinh(x)) for sign in (-1, 1))
-        return cls(log_p, log_q, log_p + log_q + np.log(np.pi * np.cosh(x) * spacing))
-
-    def in_pieces(self, family: Family, params: Params) -> "Nodes":
-        log_p, log_q, shares = in_pieces(family.form, params, self.log_p, self.log_q)
-        return Nodes(log_p, log_q, jnp.resize(self.log_weights, log_p.shape) + jnp.log(shares))
+def between_breaks(rule: ProbabilityRule, family: Family, params: Params) -> ProbabilityRule:
+    """The rule, repeated on each piece in which the family's formulas are smooth."""
+    log_p, log_q, shares = in_pieces(family.form, params, rule.log_p, rule.log_q)
+    return ProbabilityRule(log_p, log_q, jnp.resize(rule.log_weights, log_p.shape) + jnp.log(shares))
 
 
 def spacing_for(units: int) -> float:
@@ -128,7 +121,7 @@ def _of_alike_units(
     """n·E[s·sᵀ], where s is the score of one unit."""
     form = family.form
     if edges is None:
-        nodes = Nodes.of(spacing_for(1)).in_pieces(family, params)
+        nodes = between_breaks(rule_with(spacing_for(1)), family, params)
         log_terms = partial(form.log_pdf, Time.of(form.quantile(nodes.log_p, nodes.log_q, params)))
     else:
         log_terms = partial(log_cell_probabilities, form, edges)
@@ -141,7 +134,7 @@ def _of_alike_units(
 
 
 def at_failures(
-    law: Family | Causes, free: tuple[str, ...], params: Params, nodes: Nodes
+    law: Family | Causes, free: tuple[str, ...], params: Params, nodes: ProbabilityRule
 ) -> tuple[Array, Array, Array]:
     """The time at each node, the information that a failure there adds, and whether that could be computed.
 
@@ -164,7 +157,7 @@ def at_failures(
 
 @program("the expected information")
 def _of_progressive(params: Params, removed: Any, *, family: Family, free: tuple[str, ...], n: int) -> Array:
-    nodes = Nodes.of(spacing_for(n)).in_pieces(family, params)
+    nodes = between_breaks(rule_with(spacing_for(n)), family, params)
     _, added, known = at_failures(family, free, params, nodes)
     densities = jnp.exp(log_rank_densities(n, nodes.log_p, nodes.log_q) + nodes.log_weights)
     failures = rank_chances(as_float(removed), n)[0] @ densities

@@ -12,11 +12,12 @@ from jaxlife.core.errors import InputError
 from jaxlife.core.ranges import Params
 from jaxlife.families.family import Family
 from jaxlife.models.causes import Causes
-from jaxlife.models.information import MAX_LOST, Nodes, at_failures, spacing_for
+from jaxlife.models.information import MAX_LOST, at_failures, between_breaks, rule_with, spacing_for
 from jaxlife.models.model import Model
 from jaxlife.numerics.arrays import on_host
 from jaxlife.numerics.compiler.effort import SOME
 from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.tanh_sinh import ProbabilityRule
 from jaxlife.schemes.ranks import log_rank_densities, rank_chances
 from jaxlife.targets import Target, as_target
 
@@ -35,14 +36,14 @@ class ByRank(NamedTuple):
 
 
 @program("the expected information")
-def _at_nodes(params: Params, nodes: Nodes, *, law: Family | Causes, free: tuple[str, ...]) -> Any:
-    nodes = nodes.in_pieces(law.system if isinstance(law, Causes) else law, params)
+def _at_nodes(params: Params, rule: ProbabilityRule, *, law: Family | Causes, free: tuple[str, ...]) -> Any:
+    nodes = between_breaks(rule, law.system if isinstance(law, Causes) else law, params)
     return nodes, *at_failures(law, free, params, nodes)
 
 
 def by_rank(law: Family | Causes, free: tuple[str, ...], params: Params, units: int) -> list[ByRank]:
     """By the whole rule, and by every second node."""
-    rule = Nodes.of(spacing_for(max(units, 160)) / 2, last=6.0)
+    rule = rule_with(spacing_for(max(units, 160)) / 2, last=6.0)
     nodes, times, added, known = _at_nodes(params, rule, law=law, free=free)
     log_weights = log_rank_densities(units, nodes.log_p, nodes.log_q) + nodes.log_weights
 
@@ -57,7 +58,11 @@ def by_rank(law: Family | Causes, free: tuple[str, ...], params: Params, units: 
 
 
 def _means(log_weights: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """+inf where the terms still grow at the last finite time, and NaN where they barely fall."""
+    """+inf where the terms still grow at the last finite time, and NaN where they barely fall.
+
+    The times are those that the information needed. `Law` would lay other nodes for each of up to 1,000
+    ranks, in a program of its own.
+    """
     kept = np.isfinite(times)
     terms = np.exp(log_weights[:, kept] + np.log(times[kept]))
     if terms.shape[1] < 2:

@@ -40,6 +40,16 @@ from typing import Any
 from jaxlife.core.errors import InputError
 from jaxlife.core.model import BaseModel
 from jaxlife.core.spelling import parse
+from jaxlife.targets.curves import (
+    cumulative_hazard,
+    from_time_zero,
+    hazard,
+    mean,
+    median,
+    quantile,
+    reliability,
+    reversed_hazard,
+)
 from jaxlife.targets.predictions import Prediction, future, survivor
 from jaxlife.targets.summaries import (
     coefficient_of_variation,
@@ -47,22 +57,10 @@ from jaxlife.targets.summaries import (
     performance_index,
     renyi_entropy,
     shannon_entropy,
+    stress_strength,
     variance,
 )
-from jaxlife.targets.target import (
-    Target,
-    cumulative_hazard,
-    custom,
-    from_time_zero,
-    hazard,
-    mean,
-    median,
-    parameter,
-    quantile,
-    reliability,
-    reversed_hazard,
-    stress_strength,
-)
+from jaxlife.targets.target import Target, custom, parameter
 from jaxlife.targets.target import Tilt as Tilt
 from jaxlife.targets.target import unless_constant as unless_constant
 

@@ -1,4 +1,6 @@
-"""Targets that are integrals over the lifetime T: its spread, what remains of it, and its entropies."""
+"""Targets that are integrals over the lifetime T: its spread, what remains of it, its entropies, and the
+chance that it exceeds another.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,8 +11,9 @@ from jax import Array
 from jaxlife.core.errors import InputError
 from jaxlife.core.expectations import Inexact, Law
 from jaxlife.core.lifetime import Time
-from jaxlife.core.ranges import POSITIVE, REAL, Range
-from jaxlife.core.spelling import number
+from jaxlife.core.ranges import POSITIVE, REAL, UNIT, Range
+from jaxlife.core.spelling import number, whole
+from jaxlife.core.strength import StressStrength
 from jaxlife.numerics.arrays import is_traced
 from jaxlife.numerics.elementary import expm1, log, softplus
 from jaxlife.targets.integral import Integral
@@ -216,3 +219,42 @@ def renyi_entropy(q: float) -> Target:
     if not is_traced(q) and abs(q - 1) < 1e-6:
         raise InputError("renyi_entropy: q must not be 1; the limit there is shannon_entropy")
     return _target("renyi_entropy", _renyi_entropy, REAL, q)
+
+
+def stress_strength(strength: Any, stress: Any, s: int = 1, k: int = 1) -> Target:
+    r"""P(X > Y), where X is from the group `strength` and Y from the group `stress`. For a system of `k`
+    parts under one stress, it is the probability that at least `s` of them hold.
+
+    With independent strengths and stress,
+
+    $$
+    R_{s,k} = \sum_{i=s}^k \binom{k}{i} \int S_X(y)^i \, F_X(y)^{k - i} \, dF_Y(y).
+    $$
+
+    The model needs groups, from `by`. The integral is over quantiles, so it serves any family, and keeps its
+    digits near 0 and 1. Where it does not settle, as it may not across the kink of a `step_stress` family,
+    the status is `invalid`.
+
+    Args:
+        strength: The level of the group of strengths. In text, put a level in quotation marks if it is not a
+            plain word or number.
+        stress: The level of the group of stresses.
+        s: How many parts must hold, from 1 to `k`.
+        k: The number of parts, at most 100.
+
+    Returns:
+        The target, for `estimate`, `interval`, `jl.fit` or a study.
+
+    Raises:
+        InputError: If `s` or `k` is out of its range. A model without those groups is refused when the target
+            is used.
+
+    Examples:
+        >>> data = {"time": [4, 6, 8, 1, 2, 3], "side": ["x", "x", "x", "y", "y", "y"]}
+        >>> table = jl.fit(data, "exponential", by="side", targets=jl.targets.stress_strength("x", "y"))
+        >>> print(f"{table.value[0]:.6f}")
+        0.750000
+    """
+    k = whole("stress_strength", "k", k, 1, 100)
+    rule = StressStrength(str(strength), str(stress), whole("stress_strength", "s", s, 1, k), k)
+    return Target("stress_strength", rule, UNIT, True)

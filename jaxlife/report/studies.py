@@ -1,8 +1,8 @@
 """A study's summary in the shape that journals print: conditions down, estimators across."""
 
-import re
 from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from jaxlife.core.errors import InputError, unknown
@@ -36,7 +36,6 @@ _SUMMED = "Under a grouped scheme the figures are exact: they are summed over ev
 _NOT_ALL_SAMPLES = "Some possible samples give no value, and the figures are conditional on the others."
 _DEFAULT = ("bias", "mse", "coverage", "length", "area")
 _FROM_SQUARES = ("mse", "rmse", "relative_rmse", "risk")
-_CREDIBLE = re.compile(r"equal_tailed|hpd|region\b.*[(=]\W*(hpd|ellipse)\b")
 _MOST_COUNTS = 5
 
 
@@ -57,6 +56,20 @@ def label(value: Any) -> str:
     return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+@lru_cache(maxsize=1024)
+def _is_classical(interval: str) -> bool:
+    """Whether this spells an interval that no prior bears on. A summary holds nothing but the spelling."""
+    from jaxlife.core.spelling import parse  # These two import JAX, which help must not wait for.
+    from jaxlife.inference.plan import INTERVALS
+
+    try:
+        kind = parse(interval, "interval", INTERVALS)
+    except InputError:
+        # The reader has renamed it. Its rows may differ by prior, so none is taken for a copy.
+        return False
+    return not isinstance(kind, str) and not getattr(kind, "bayes", False)
+
+
 def figures(summary: Any) -> list[dict[str, Any]]:
     """A summary's rows, less the copies of a classical estimator's that stand under each further prior.
 
@@ -72,7 +85,7 @@ def figures(summary: Any) -> list[dict[str, Any]]:
     names = [*truth_columns(summary), "scheme", "prior", "target", "method", "loss", "interval", "measure"]
     distinct: dict[tuple[Any, ...], dict[str, Any]] = {}
     for row in rows:
-        if row["loss"] is None and not _CREDIBLE.match(row["interval"] or ""):
+        if row["loss"] is None and (row["interval"] is None or _is_classical(row["interval"])):
             row["prior"] = None
         distinct.setdefault(tuple(row[name] for name in names), row | {"exact": row["scheme"] in summed})
     return list(distinct.values())

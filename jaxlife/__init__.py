@@ -66,7 +66,7 @@ _HOMES = {
     "distances": "analysis.goodness",
     "e_bayes": "inference.bayes.e_bayes",
     "existence": "inference.bayes.probe.existence",
-    "expected_information": "models.model",
+    "expected_information": "models.information",
     "fit": "analysis.fitting",
     "gibbs": "inference.bayes.sampling.gibbs",
     "goodness_of_fit": "analysis.goodness",

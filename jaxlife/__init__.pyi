@@ -37,8 +37,8 @@ from jaxlife.inference.classical.profile import profile_likelihood as profile_li
 from jaxlife.inference.regions.kinds import region as region
 from jaxlife.inference.regions.outline import Region as Region
 from jaxlife.models.custom import custom_model as custom_model
+from jaxlife.models.information import expected_information as expected_information
 from jaxlife.models.model import Model as Model
-from jaxlife.models.model import expected_information as expected_information
 from jaxlife.report import plots as plots
 from jaxlife.study import load_run as load_run
 from jaxlife.study import replay as replay

@@ -20,7 +20,8 @@ from jaxlife.derivations.cases import Arguments, Case, Formula, Values
 from jaxlife.families.family import Family
 from jaxlife.inference.classical.fit import mle
 from jaxlife.losses import Loss
-from jaxlife.models.model import Model, expected_information
+from jaxlife.models.information import expected_information
+from jaxlife.models.model import Model
 from jaxlife.models.terms import Terms
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.targets import Target

@@ -34,7 +34,7 @@ from collections.abc import Callable
 from jaxlife.families.bounded import kumaraswamy, pareto
 from jaxlife.families.censoring import censored_by, koziol_green
 from jaxlife.families.clocks import inverse, step_stress, threshold, unit
-from jaxlife.families.combinators import exponentiate, exponentiate_survival, reparametrize
+from jaxlife.families.combinators import exponentiate, exponentiate_survival
 from jaxlife.families.custom import from_cdf, from_log_sf
 from jaxlife.families.extreme_value import (
     exponential,
@@ -58,6 +58,7 @@ from jaxlife.families.gompertz_like import chen, gompertz
 from jaxlife.families.logistic import burr12, loglogistic, lomax
 from jaxlife.families.mixtures import mixture
 from jaxlife.families.normal_like import birnbaum_saunders, inverse_gaussian, lognormal
+from jaxlife.families.restating import reparametrize
 
 __all__ = [
     "alpha_power",

@@ -1,1 +1,1 @@
-"""Data files and study files."""
+"""Data files, and the modules in which users define their families."""

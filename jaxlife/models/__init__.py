@@ -1,1 +1,1 @@
-"""How data arise: from one sample of a family, or from the user's own likelihood."""
+"""How data arise: from one sample of a family, from groups, formulas and causes, or from a user's code."""

@@ -10,14 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.core.boundary import public
+from jaxlife.core.coordinates import Steps
 from jaxlife.core.errors import InputError
 from jaxlife.core.lifetime import Time, in_pieces
+from jaxlife.core.model import BaseModel
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Sample, partition_edges
 from jaxlife.families.family import Family
 from jaxlife.models.causes import Causes
 from jaxlife.models.cells import cells_of, log_cell_probabilities, may_be_grouped
-from jaxlife.numerics.arrays import as_float, is_traced
+from jaxlife.numerics.arrays import as_float, is_traced, xp
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.tanh_sinh import ProbabilityRule, tanh_sinh
 from jaxlife.schemes import Grouped, Scheme
@@ -30,6 +33,51 @@ MAX_LOST = 1e-9
 _MOST_PROGRESSIVE = 10_000
 
 Information = Callable[[tuple[str, ...], Params, Any], Array]
+
+
+@public
+def expected_information(model: BaseModel, params: Params, design: Scheme | Sample) -> Array:
+    r"""The expected (Fisher) information of a whole test.
+
+    With $h$ for the hazard, and the gradient taken in the free parameters, a complete, type II or progressive
+    test has
+
+    $$
+    I = \sum_{i=1}^m E\left[\nabla \ln h(X_{(i)}) \, \nabla \ln h(X_{(i)})^\top\right],
+    $$
+
+    a sum over its $m$ failures. For grouped data $I = n \sum_j \nabla p_j \, \nabla p_j^\top / p_j$, where
+    $p_j$ is the probability of a cell. A sample shows only the cells that hold units, so each gap between its
+    rows counts as one empty cell; give the scheme if the test had more.
+
+    Args:
+        model: A `Model`. Its priors are ignored.
+        params: The value of each parameter, by name. The fixed ones may be left out.
+        design: A `complete`, `type2`, `progressive`, `first_failure` or `grouped` scheme, or a sample of such
+            a kind.
+
+    Returns:
+        A square array, whose rows and columns are in the order of `model.free`.
+
+    Raises:
+        InputError: If the design is of another kind, a parameter is missing or unknown, or the model is a
+            `custom_model`.
+
+    Examples:
+        >>> model = jl.Model(jl.families.exponential)
+        >>> print(f"{jl.expected_information(model, {'rate': 2.0}, jl.schemes.complete(10))[0, 0]:.6f}")
+        2.500000
+    """
+    source, params = model.source, model.source.checked({**model.fixed, **params})
+    if isinstance(design, Scheme):
+        scheme, sample = design, source.shape(design)
+    elif isinstance(design, Sample):
+        scheme, sample = None, design
+    else:
+        raise InputError("expected_information needs a scheme or a sample, such as jl.schemes.complete(25)")
+    units = xp.array(Steps.natural(model, params).units)
+    scaled = source.information(sample, scheme)(model.free, params, design.n)
+    return scaled / units / units[:, None]
 
 
 def rule_with(spacing: float, last: float = 3.5) -> ProbabilityRule:

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.core.boundary import public
-from jaxlife.core.coordinates import LogPrior, Steps
+from jaxlife.core.coordinates import LogPrior
 from jaxlife.core.errors import InputError, unknown
 from jaxlife.core.model import BaseModel, Source, bind, in_support
 from jaxlife.core.pointwise import of_parameters
@@ -19,7 +19,6 @@ from jaxlife.models.one_sample import OneSample
 from jaxlife.numerics.arrays import is_traced, xp
 from jaxlife.numerics.compiler.programs import evaluate
 from jaxlife.priors import BUILT_IN, as_prior, flat, log_uniform
-from jaxlife.schemes.scheme import Scheme
 
 
 def as_family(family: Family | str) -> Family:
@@ -175,48 +174,3 @@ class Model(BaseModel):
 
 def spell_number(value: Any) -> str:
     return "..." if is_traced(value) or np.ndim(value) else f"{float(value):g}"
-
-
-@public
-def expected_information(model: Model, params: Params, design: Scheme | Sample) -> Array:
-    r"""The expected (Fisher) information of a whole test.
-
-    With $h$ for the hazard, and the gradient taken in the free parameters, a complete, type II or progressive
-    test has
-
-    $$
-    I = \sum_{i=1}^m E\left[\nabla \ln h(X_{(i)}) \, \nabla \ln h(X_{(i)})^\top\right],
-    $$
-
-    a sum over its $m$ failures. For grouped data $I = n \sum_j \nabla p_j \, \nabla p_j^\top / p_j$, where
-    $p_j$ is the probability of a cell. A sample shows only the cells that hold units, so each gap between its
-    rows counts as one empty cell; give the scheme if the test had more.
-
-    Args:
-        model: A `Model`. Its priors are ignored.
-        params: The value of each parameter, by name. The fixed ones may be left out.
-        design: A `complete`, `type2`, `progressive`, `first_failure` or `grouped` scheme, or a sample of such
-            a kind.
-
-    Returns:
-        A square array, whose rows and columns are in the order of `model.free`.
-
-    Raises:
-        InputError: If the design is of another kind, a parameter is missing or unknown, or the model is a
-            `custom_model`.
-
-    Examples:
-        >>> model = jl.Model(jl.families.exponential)
-        >>> print(f"{jl.expected_information(model, {'rate': 2.0}, jl.schemes.complete(10))[0, 0]:.6f}")
-        2.500000
-    """
-    source, params = model.source, model.source.checked({**model.fixed, **params})
-    if isinstance(design, Scheme):
-        scheme, sample = design, source.shape(design)
-    elif isinstance(design, Sample):
-        scheme, sample = None, design
-    else:
-        raise InputError("expected_information needs a scheme or a sample, such as jl.schemes.complete(25)")
-    units = xp.array(Steps.natural(model, params).units)
-    scaled = source.information(sample, scheme)(model.free, params, design.n)
-    return scaled / units / units[:, None]

@@ -1,1 +1,1 @@
-"""Maximum likelihood and its relatives, information, intervals and goodness of fit."""
+"""Maximum likelihood and its relatives, and their confidence intervals."""

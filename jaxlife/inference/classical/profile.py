@@ -215,8 +215,8 @@ def profile_likelihood(fit: Optimum, target: Any, values: Any = None) -> tuple[A
         Two arrays: the values, and the profile at each. It is NaN where the maximum is not found.
 
     Raises:
-        InputError: If the fit is from `minimum_distance`, the target is unknown or a prediction, or `values`
-            is not a list of numbers.
+        InputError: If `fit` is not such a fit, the target is unknown or a prediction, or `values` is not
+            a list of numbers.
 
     Examples:
         >>> model, sample = jl.Model("weibull"), jl.read("ball_bearings")
@@ -224,6 +224,8 @@ def profile_likelihood(fit: Optimum, target: Any, values: Any = None) -> tuple[A
         >>> print(np.round(heights, 3))
         [-121.439 -113.739]
     """
+    if not isinstance(fit, Optimum):
+        raise InputError(f"profile_likelihood needs a Fit, as from jl.mle or jl.spacings, not {fit!r:.60}")
     fit._need_likelihood("profile_likelihood")
     if values is not None:
         values = as_float(values)

@@ -10,13 +10,26 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
+import jaxlife
+
 _NAME = re.compile(r"(jl(?:\.\w+)+)(?:\(.*\))?")
+# Docstrings name these without the prefix, and no argument is spelled like one.
+_CLASSES = [name for name in jaxlife.__all__ if name[0].isupper()]
+# The converter lacks \arg, draws \sim as a letter, and leaves no space between a function and its argument.
+_MENDS = {
+    r"\\arg(?![A-Za-z])": r"\\operatorname{arg}",
+    r"\\sim(?![A-Za-z])": r"\\;∼\\;",
+    r"(\\(?:ln|log|exp)) +(?=[A-Za-z]|\\(?!left|[Bb]ig|,))": r"\1\\,",
+}
 
 
 def _typeset(writer: Any, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so the site needs no script and no network."""
     is_block = isinstance(node, nodes.math_block)
-    markup = convert(node.astext(), display="block" if is_block else "inline")
+    source = node.astext()
+    for pattern, replacement in _MENDS.items():
+        source = re.sub(pattern, replacement, source)
+    markup = convert(source, display="block" if is_block else "inline")
     # The converter passes on a command that it does not know.
     if unknown := re.findall(r"\\[A-Za-z]+", markup):
         logging.getLogger(__name__).warning("cannot typeset %s", ", ".join(unknown), location=node)
@@ -27,9 +40,12 @@ def _typeset(writer: Any, node: nodes.Element) -> None:
 def _link_names(app: Sphinx, page: nodes.document) -> None:
     """The pages need no links that plain Markdown could not follow, and a wrong name stops the build."""
     for literal in list(page.findall(nodes.literal)):
-        found = _NAME.fullmatch(literal.astext())
+        text = literal.astext()
+        found = _NAME.fullmatch(f"jl.{text}" if text.partition(".")[0] in _CLASSES else text)
         if found and not isinstance(literal.parent, nodes.reference | nodes.title | addnodes.pending_xref):
-            link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=found[1], refwarn=True)
+            link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=found[1])
+            # An attribute such as `Sample.n` has no entry of its own, and stays plain text.
+            link["refwarn"] = text.startswith("jl.")
             link.source, link.line = literal.source, literal.line
             literal.replace_self(link)
             link += literal

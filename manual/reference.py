@@ -9,7 +9,7 @@ import inspect
 import io
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import jaxlife as jl
@@ -45,8 +45,10 @@ _SUBJECTS = {
     ),
     "study": ("Studies and plans", "run_study load_run replay study.Run study.Replication plan"),
 }
+# These make schemes with a public method that others lack. The arguments serve only to make one.
+_WITH_OWN_METHODS = {"grouped": (1, [1]), "upper_records": (1,)}
 _IMPORTS = (
-    "The examples take `jl` for jaxlife, `np` for NumPy and `jnp` for `jax.numpy`, and `jax` as imported."
+    "The examples assume that jaxlife is imported as `jl`, NumPy as `np`, `jax.numpy` as `jnp`, and `jax`."
 )
 _SECTION = re.compile(r"^([A-Z][a-z]+(?: [A-Za-z][a-z]+)?):\n((?:(?: {4}.*)?\n)+)", re.MULTILINE)
 _LISTS = ("Args", "Attributes", "Raises", "Methods")
@@ -79,7 +81,8 @@ def _page(title: str, opening: str, names: list[str]) -> str:
     rows = [f"| {{py:obj}}`~jl.{name}` | {_summary(item)} |" for name, item in items.items()]
     index = "\n".join(["| name | what it is |", "|---|---|", *rows])
     entries = (_entry(*f"jl.{name}".rsplit(".", 1), item) for name, item in items.items())
-    return "\n\n".join([f"# {title}", opening, index, _IMPORTS, *entries]) + "\n"
+    imports = [] if "import jaxlife as jl" in opening else [_IMPORTS]
+    return "\n\n".join([f"# {title}", opening, index, *imports, *entries]) + "\n"
 
 
 def _find(name: str) -> Any:
@@ -101,15 +104,18 @@ def _entry(module: str, name: str, item: Any) -> str:
         text = "\n\n".join([text, *_members(item)])
     else:
         kind, signature = ("function", _signature(item)) if inspect.isroutine(item) else ("data", "")
+        if name in _WITH_OWN_METHODS:
+            made = type(item(*_WITH_OWN_METHODS[name]))
+            text = "\n\n".join([text, *_members(made, inherited=dir(jl.schemes.Scheme))])
     return f"::::{{py:{kind}}} {name}{signature}\n:module: {module}\n\n{text}\n::::"
 
 
-def _members(owner: type) -> Iterator[str]:
+def _members(owner: type, inherited: Collection[str] = ()) -> Iterator[str]:
     """The methods and properties that are documented in full. The others are internal."""
     for name, member in inspect.getmembers(owner):
         text = inspect.getdoc(member) or ""
         is_property = isinstance(member, property)
-        if name.startswith("_") or not (is_property or inspect.isroutine(member)):
+        if name.startswith("_") or name in inherited or not (is_property or inspect.isroutine(member)):
             continue
         if re.search(r"^(Args|Returns):$|>>> ", text, re.MULTILINE):
             kind, signature = ("property", "") if is_property else ("method", _signature(member))
@@ -123,7 +129,7 @@ def _signature(function: Any) -> str:
         for name, parameter in inspect.signature(function).parameters.items()
         if name != "self" and not name.startswith("_")
     ]
-    return str(inspect.Signature(shown))
+    return str(inspect.Signature(shown)).replace("<factory>", "...")
 
 
 def _markdown(docstring: str) -> str:
@@ -134,7 +140,9 @@ def _markdown(docstring: str) -> str:
 
 def _section(found: re.Match[str]) -> str:
     title, body = found[1], textwrap.dedent(found[2])
-    if title in _LISTS:
+    if title == "Returns":
+        body = re.sub(r"^ {4}", "", body, flags=re.MULTILINE)
+    elif title in _LISTS:
         body = re.sub(r"^ {4}", "  ", body, flags=re.MULTILINE)
         body = re.sub(r"^(\S[^:\n]*):", lambda entry: f"- `{entry[1]}`:", body, flags=re.MULTILINE)
     return f"```{{rubric}} {'Arguments' if title == 'Args' else title}\n```\n\n{body}\n"

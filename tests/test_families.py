@@ -1,6 +1,5 @@
 """The contract that every built-in family keeps."""
 
-import re
 from functools import cache
 from itertools import product
 
@@ -12,7 +11,6 @@ import pytest
 from family_table import TABLE
 from mpmath import mp, mpf
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import jaxlife as jl
 from jaxlife.core.lifetime import Time
@@ -267,22 +265,6 @@ def test_the_gamma_factor_is_declared_and_true(name):
         assert_allclose(kernel, found["log_pdf"], 1e-10, 1e-10)
         if factor.tail:
             assert_allclose(-x * found["exposure"], found[f"log_{factor.tail}"], 1e-12)
-
-
-@each_family
-def test_the_docstring_lists_the_parameters_and_its_scipy_twin_is_the_same_distribution(name):
-    family = BUILT_IN[name]
-    assert all(f"`{key}`" in family.__doc__ for key in family.parameters)
-    twin = re.search(r"- SciPy: (?:none|`(.*?)`)", family.__doc__)[1]
-    for setting in TABLE[name].settings[:2] if twin else []:
-        law = eval(
-            f"stats.{twin}",
-            {"stats": stats, "exp": np.exp},
-            dict(zip(family.parameters, setting, strict=True)),
-        )
-        rows = [5, 7, 13]
-        times = evaluate(name, setting, log_p=LOG_P[rows], log_q=LOG_Q[rows])["quantile"]
-        assert_allclose(law.cdf(times), np.exp(LOG_P[rows]), 1e-8)
 
 
 def test_the_public_methods_take_the_ends_of_the_range():

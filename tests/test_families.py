@@ -27,10 +27,6 @@ LOG_P = np.concatenate([_SMALL, np.log1p(-np.exp(_SMALL))])
 LOG_Q = np.roll(LOG_P, len(_SMALL))
 
 
-def quickly_compiled(function):
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
-
-
 @cache
 def program(name):
     """Everything that the tests ask of a family but its derivatives, compiled once."""
@@ -47,7 +43,7 @@ def program(name):
             found["exposure"], found["remainder"] = factor.exposure(t, others), factor.remainder(t, others)
         return found
 
-    return quickly_compiled(outputs)
+    return jax.jit(outputs)
 
 
 def evaluate(name, setting, times=1.0, log_p=LOG_P[-1], log_q=LOG_Q[-1]):
@@ -132,7 +128,7 @@ def test_three_derivatives_in_every_parameter(name):
         params = dict(zip(family.parameters, at_position(family, x[:size], jnp.exp), strict=True))
         return choice @ jnp.array([getattr(family.form, key)(Time.of(time), params) for key in CURVES[:4]])
 
-    @quickly_compiled
+    @jax.jit
     def both_modes(x, time, choice):
         # Padded to three variables, all the derivatives come from one trace.
         forward = derivatives(lambda x: curve(x, time, choice), jnp.resize(x, 3), 3)
@@ -176,7 +172,7 @@ def test_two_derivatives_of_the_quantile_and_the_mean(name):
         log_mean = family.form.log_mean(params) if family.form.log_mean else 0.0
         return family.form.quantile(jnp.asarray(LOG_P[6]), jnp.asarray(LOG_Q[6]), params) + log_mean
 
-    found = quickly_compiled(lambda: derivatives(along, jnp.zeros(1), 2))()
+    found = jax.jit(lambda: derivatives(along, jnp.zeros(1), 2))()
     steps = np.linspace(-0.04, 0.04, 9)
     near = evaluate(
         name, at_position(family, (x + steps[:, None] * direction).T, np.exp), 1.0, LOG_P[6], LOG_Q[6]

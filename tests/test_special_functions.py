@@ -17,10 +17,6 @@ from jaxlife.numerics.compiler.programs import Program
 from jaxlife.numerics.roots import find_root, invert
 
 
-def compiled(function):
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
-
-
 def with_derivatives(function, x, order=3):
     if not order:
         return [function(x)]
@@ -91,7 +87,7 @@ FUNCTIONS = {
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_value_and_three_derivatives(name):
     function, reference, points = FUNCTIONS[name]
-    found = np.array(compiled(lambda x: with_derivatives(function, x))(np.array(points, float)))
+    found = np.array(jax.jit(lambda x: with_derivatives(function, x))(np.array(points, float)))
     with mp.workdps(220):
         exact = np.array(
             [exact_derivatives(reference, x, min(abs(x), 1e3 * abs(x) ** 0.9)) for x in points]
@@ -143,7 +139,7 @@ def test_log_gamma_ratio_keeps_its_digits_for_a_large_argument():
         exact = [
             float(mpmath.loggamma(mpf(x) + s) - mpmath.loggamma(x)) for x, s in zip(a, shift, strict=True)
         ]
-    assert_allclose(compiled(special.log_gamma_ratio)(a, shift), exact, 1e-13)
+    assert_allclose(jax.jit(special.log_gamma_ratio)(a, shift), exact, 1e-13)
 
 
 def exact_gamma_tails(a, x):
@@ -167,8 +163,8 @@ LOG_Q = np.roll(LOG_P, len(SMALL))
 def test_incomplete_gamma_and_its_inverse_over_all_shapes():
     shapes = np.repeat([1e-12, 1e-3, 0.3, 1.0, 2.9, 3.1, 11.0, 170.0, 1e4, 1e6], len(LOG_P))
     log_p, log_q = np.resize(LOG_P, len(shapes)), np.resize(LOG_Q, len(shapes))
-    log_x = compiled(incomplete_gamma.gamma_log_quantile)(shapes, log_p, log_q)
-    found = compiled(incomplete_gamma.gamma_tails)(shapes, log_x)
+    log_x = jax.jit(incomplete_gamma.gamma_log_quantile)(shapes, log_p, log_q)
+    found = jax.jit(incomplete_gamma.gamma_tails)(shapes, log_x)
     with mp.workdps(70):
         pairs = zip(shapes, np.asarray(log_x), strict=True)
         exact = np.array([exact_gamma_tails(mpf(a), mpmath.exp(x)) for a, x in pairs], float).T
@@ -190,7 +186,7 @@ def test_three_derivatives_of_the_incomplete_gamma_in_its_shape():
     ]
     shapes, x = np.array(points).T
     tails = lambda log_a: jnp.stack(incomplete_gamma.gamma_tails(jnp.exp(log_a), np.log(x))[:2])
-    found = np.array(compiled(lambda log_a: with_derivatives(tails, log_a))(np.log(shapes)))
+    found = np.array(jax.jit(lambda log_a: with_derivatives(tails, log_a))(np.log(shapes)))
     for index, side in np.ndindex(len(points), 2):
         reference = lambda log_a: exact_gamma_tails(mpmath.exp(log_a), mpf(x[index]))[side]  # noqa: B023
         with mp.workdps(100):
@@ -201,7 +197,7 @@ def test_three_derivatives_of_the_incomplete_gamma_in_its_shape():
 def test_the_standardized_gamma_passes_smoothly_through_the_normal():
     w = np.array([-30.0, -4.0, -0.3, 0.0, 1.2, 9.0])
     tails = lambda q: incomplete_gamma.standardized_tails(q, w).log_lower
-    program = compiled(lambda q: with_derivatives(tails, q))
+    program = jax.jit(lambda q: with_derivatives(tails, q))
     at_zero = np.array(program(0.0))
     assert_allclose(at_zero[0], log_ndtr(w), 1e-12)
 
@@ -226,34 +222,34 @@ def test_the_standardized_gamma_passes_smoothly_through_the_normal():
 
 
 def test_normal_tails_and_quantile():
-    z = np.asarray(compiled(normal.normal_quantile)(LOG_P, LOG_Q))
+    z = np.asarray(jax.jit(normal.normal_quantile)(LOG_P, LOG_Q))
     assert_allclose(np.minimum(log_ndtr(z), log_ndtr(-z)), np.minimum(LOG_P, LOG_Q), 1e-13)
     z = np.array([0.0, *both_signs(1e-9, 2, 9.99, 10.01, 37, 1e9)])
-    assert_allclose(compiled(normal.normal_tails)(z)[:2], [log_ndtr(z), log_ndtr(-z)], 1e-12)
+    assert_allclose(jax.jit(normal.normal_tails)(z)[:2], [log_ndtr(z), log_ndtr(-z)], 1e-12)
 
 
 def test_inverse_of_the_shape_two_gamma():
     x, slope = (grid.ravel() for grid in np.meshgrid(np.geomspace(1e-20, 1e20, 161), [0, 1e-12, 0.1, 1, 1e9]))
     with mp.workdps(60):
         height = [float(mpf(s) * y + y - mpmath.log1p(y)) for y, s in zip(x, slope, strict=True)]
-    assert_allclose(compiled(incomplete_gamma.invert_shape_two)(np.array(height), slope), x, 1e-12)
+    assert_allclose(jax.jit(incomplete_gamma.invert_shape_two)(np.array(height), slope), x, 1e-12)
 
 
 @pytest.mark.parametrize("slope", [jnp.exp, lambda x: None], ids=["newton", "secant"])
 def test_roots_are_found_far_from_the_start(slope):
     roots = np.array([-300.0, -1.0, 0.0, 2.5, 300.0])
-    found = compiled(lambda x: find_root(lambda x: (jnp.exp(x) - np.exp(roots), slope(x)), x))(np.zeros(5))
+    found = jax.jit(lambda x: find_root(lambda x: (jnp.exp(x) - np.exp(roots), slope(x)), x))(np.zeros(5))
     assert found.found.all()
     assert_allclose(found.x, roots, 1e-12)
 
 
 def test_inversion_steps_back_from_undefined_values_and_reports_a_missing_root():
     bounded = lambda x: jnp.where(x < 5, jnp.arctan(x), jnp.nan)
-    found = compiled(lambda y: invert(bounded, y, -3.0))(np.array([np.arctan(4.9), np.arctan(5.1), -2.0]))
+    found = jax.jit(lambda y: invert(bounded, y, -3.0))(np.array([np.arctan(4.9), np.arctan(5.1), -2.0]))
     assert_allclose(found, [4.9, np.nan, np.nan], 1e-12)
 
 
 def test_an_inverse_is_differentiated_through_what_it_closes_over():
     root = lambda c: invert(lambda x: jnp.exp(c * x), 8.0, 0.0)
-    found, reverse = compiled(lambda c: (with_derivatives(root, c), jax.grad(root)(c)))(2.0)
+    found, reverse = jax.jit(lambda c: (with_derivatives(root, c), jax.grad(root)(c)))(2.0)
     assert_allclose([*found, reverse], np.log(8) * np.array([1 / 2, -1 / 4, 2 / 8, -6 / 16, -1 / 4]), 1e-12)

@@ -1,7 +1,7 @@
 """How hard the compiler tries. Results agree to rounding whichever is chosen."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -42,6 +42,7 @@ _refused: set[str] = set()
 def compiled_with(lowered: Any, effort: Effort, platform: str | None = None) -> Any:
     """A lowered program's executable. An option that this XLA lacks is dropped, and the others are kept."""
     wanted = {"cpu": effort.options, "gpu": _ON_A_GPU}.get(platform or jax.default_backend(), ())
+    _strip_source_lines(lowered)
     while True:
         options = {name: value for name, value in wanted if name not in _refused}
         try:
@@ -50,6 +51,19 @@ def compiled_with(lowered: Any, effort: Effort, platform: str | None = None) -> 
             if not (named := [name for name in options if name in str(error)]):
                 raise
             _refused.update(named)
+
+
+def _strip_source_lines(lowered: Any) -> None:
+    """XLA would carry each operation's Python stack through every pass, and into the saved executable.
+
+    That takes a quarter of the time of compiling, and more of the time of loading.
+    """
+    # A JAX without this pass is only slower.
+    with suppress(Exception):
+        from jax.extend.mlir.passmanager import PassManager
+
+        module = lowered.compiler_ir()
+        PassManager.parse("builtin.module(strip-debuginfo)", module.context).run(module.operation)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from jaxlife.core.pointwise import Pointwise
 from jaxlife.core.ranges import Params, Range, declared_ranges
 from jaxlife.families.family import WHOLE_LINE, Family, Quirks, Support, made_by, split_ranges
 from jaxlife.families.forms import complete_form, confined, quantile_by_root
+from jaxlife.families.proportional import factor_of
 from jaxlife.families.validity import Formula, Given, Trace, check_formula, may_fail
 from jaxlife.numerics.arrays import as_float
 from jaxlife.numerics.elementary import log, log1mexp
@@ -33,6 +34,9 @@ def from_log_sf(
     by a search. In the lower tail the family is as accurate as your formula; `jnp.expm1` and `jnp.log1p` help
     there. `jax.scipy.special.gammainc` has no second derivative in its shape, so build on `jl.families.gamma`
     with a combinator, or call its `log_sf` in your formula.
+
+    If the formula is a positive parameter, or its reciprocal, times something that does not read it, that
+    parameter is found to have a gamma kernel. Fits and studies are then quicker, and `conjugate` applies.
 
     The formula is checked when the family is defined. The cdf must rise from 0 to 1 for at least one of 64
     trial settings, in which positive parameters run from 0.3 to 3.3 and real ones from −1.2 to 1.2. It is
@@ -77,6 +81,7 @@ def from_cdf(
 
     It works, and is checked, as `from_log_sf` describes. Prefer that function when you have the choice:
     $1 - F(t)$ loses its digits in the upper tail, so here a survival probability below 1e-12 counts as zero.
+    A parameter that is the outermost power of the cdf is found to have a gamma kernel.
 
     Args:
         name: The name that tables show.
@@ -147,6 +152,7 @@ def _family(name: str, ranges: dict[str, Range], support: Support, own: Pointwis
         tuple(ranges),
         confined(form, support),
         "user-defined",
+        factor=factor_of(given, ranges, confined(form, support)),
         support=support,
         own=(own,),
         quirks=Quirks(identified=False),

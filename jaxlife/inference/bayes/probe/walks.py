@@ -33,6 +33,8 @@ _MOST_NOISE, _MOST_RELATIVE_NOISE = 0.02, 1e-10
 FAR = 8.0
 # Stations lie √2 times farther each, so a step along a ridge grows by no more than about that.
 _MOST_GROWTH = 1.45
+# Better code takes two seconds to compile and saves a quarter of the time, so it pays after so many seconds.
+_WORTH_IMPROVING = 8.0
 
 
 class Walks(NamedTuple):
@@ -98,7 +100,7 @@ class _Walker(NamedTuple):
     record: Walks
 
 
-@improving(1.5, "the probe of the tails")
+@improving(_WORTH_IMPROVING, "the probe of the tails")
 def walk(density: LogPosterior) -> Walks:
     """Walk each axis both ways from the likelihood's guess, keeping to the ridge in the other coordinates."""
     coordinates, size = density.coordinates, len(density.coordinates.names)

@@ -222,8 +222,13 @@ class Plan(Record):
         for m, (method, result) in enumerate(zip(self.methods, results, strict=True)):
             result = result.replace(_anchors=anchors) if anchors and method.bayes else result
             cells = [cell for cell in self.estimates if cell.at[1] == m]
-            asks = [self._ask(cell) if method.bayes else self._ask(cell)[:1] for cell in cells]
-            estimates.update(zip(cells, map_alike(partial(type(result).estimate, result), asks), strict=True))
+            asks = list(map(self._ask, cells))
+            points = (
+                result._estimates(asks)
+                if method.bayes
+                else map_alike(result.estimate, [ask[:1] for ask in asks])
+            )
+            estimates.update(zip(cells, points, strict=True))
             for k, kind in enumerate(self.kinds):
                 cells = [cell for cell in self.intervals if cell.at[1:] == (m, k)]
                 if cells and cells[0].joint:

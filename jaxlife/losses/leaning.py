@@ -77,6 +77,7 @@ class Balanced(Loss):
     own = property(lambda self: self.loss.own)
     needs_positive = property(lambda self: self.loss.needs_positive)
     needs_distribution = property(lambda self: self.loss.needs_distribution)
+    iterates = property(lambda self: self.loss.iterates)
 
     def value(self, d: Array, g: Array, anchor: Any = None) -> Array:
         return self.w * self.loss.value(d, anchor) + (1 - self.w) * self.loss.value(d, g)

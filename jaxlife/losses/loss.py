@@ -28,6 +28,8 @@ class Loss(Record):
     needs_positive: ClassVar[bool] = False
     # Whether the rule needs the whole distribution, which expansions about a mode do not give.
     needs_distribution: ClassVar[bool] = False
+    # Whether the rule searches for its estimate. If not, it takes each of its `moments` once, in their order.
+    iterates: ClassVar[bool] = False
 
     @property
     def anchor(self) -> str | None:

@@ -193,7 +193,7 @@ def linex(c: float) -> Loss:
 
 
 class _ModifiedLinex(Loss):
-    name, needs_positive = "modified_linex", True
+    name, needs_positive, iterates = "modified_linex", True, True
     c: Any
 
     def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxlife.numerics.arrays import as_float, tracing
 from jaxlife.numerics.compiler.programs import program
@@ -35,12 +36,17 @@ def derivatives(function: Function, x: Point, order: int) -> tuple[Array, ...]:
 
     Outside a trace it must be a pytree, such as a `Record`, so that its program can be kept.
     """
-    if tracing():
+    if tracing() and not _is_data(function):
         return _derivatives(function, x, order=order)
     if isinstance(function, Sum):
         each = zip(*(derivatives(term, x, order) for term in function.terms), strict=True)
         return tuple(sum(parts[1:], parts[0]) for parts in each)
-    return _compiled(function, as_float(x), order=order)
+    return _compiled(function, tuple(map(as_float, x)) if tracing() else as_float(x), order=order)
+
+
+def _is_data(function: Function) -> bool:
+    """Whether it can be an argument of `jit`, which then traces its derivatives once for all its uses."""
+    return all(isinstance(leaf, ArrayLike) for leaf in jax.tree.leaves(function))
 
 
 def _derivatives(function: Function, x: Point, *, order: int) -> tuple[Array, ...]:

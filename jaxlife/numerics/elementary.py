@@ -173,6 +173,12 @@ def softplus(x: Array) -> Array:
     return xp.maximum(x, 0.0) + log1p(_lesser_odds(x))
 
 
+@_with_slope(jnp.ones_like, lambda x: x)
+def once(x: Array) -> Array:
+    """x, computed once. XLA repeats cheap operations for each result that reads them, but no division."""
+    return x / jnp.maximum(jnp.minimum(x, 1.0), 1.0)
+
+
 def log1mexp_exp(z: Array) -> Array:
     """ln(1 − exp(−exp(z))), which is z long after exp(z) has underflowed."""
     tiny = z < NEGLIGIBLE

@@ -9,6 +9,7 @@ from jax import Array
 from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.control import repeat_while, select
 from jaxlife.numerics.derivatives import Function, derivatives
+from jaxlife.numerics.elementary import once
 from jaxlife.numerics.linear import conjugate_directions, times
 
 MAX_STEPS = 200
@@ -23,6 +24,8 @@ _FAR = 6.0
 _IDLE_STEPS = 5
 # A step along a curved ridge falls off it. So many corrections are tried before the step is shortened.
 _CORRECTIONS = 2
+# The steps after the last one that bring its error down to rounding, and the evaluation there.
+_POLISHES = 2
 
 
 class Maximum(NamedTuple):
@@ -45,6 +48,8 @@ class _Search(NamedTuple):
     idle: Array
     corrections: Array | int
     steps: Array
+    # The evaluations that may still follow convergence, if any are wanted.
+    polishes: Array | None
 
 
 class _Slopes(NamedTuple):
@@ -66,10 +71,30 @@ def newton(
     return newton_with_hessian(objective, start, linear, held, max_steps)[0]
 
 
+class Polish(NamedTuple):
+    """A request to go on until the value and the Hessian are those at the maximum itself.
+
+    It may be missed by `within` standard errors. If `converged`, the start is the end of an earlier search.
+    """
+
+    within: Array | float
+    converged: Array | bool = False
+
+
 def newton_with_hessian(
-    objective: Function, start: Array, linear: tuple[bool, ...], held: Array | None, max_steps: int | Array
+    objective: Function,
+    start: Array,
+    linear: tuple[bool, ...],
+    held: Array | None = None,
+    max_steps: int | Array = MAX_STEPS,
+    *,
+    last_step: float = _LAST_STEP,
+    polish: Polish | None = None,
 ) -> tuple[Maximum, Array]:
-    """`newton`, and the Hessian at the last point that it accepted."""
+    """`newton`, and the Hessian at the last point that it accepted.
+
+    The search ends with a step shorter than `last_step` standard errors.
+    """
     size = len(linear)
     unit = partial(_unit, linear)
 
@@ -84,21 +109,26 @@ def newton_with_hessian(
         noise = 1e-13 * (1.0 + xp.abs(value))
         last = _longest(s.step)
         better = value >= s.value - xp.where(last < 1e-6, 1e4, 1.0) * noise
-        radius = xp.where(better, xp.maximum(s.radius, 2 * last), last / 4)
-        step, settled = _step(gradient, curvature, radius, noise)
+        radius = once(xp.where(better, xp.maximum(s.radius, 2 * last), last / 4))
+        step, settled, square = _step(gradient, curvature, radius, noise, last_step)
         slopes, gain = _Slopes(raw, hessian), xp.zeros(())
-        if size == 1 and held is None:
+        if size == 1 and held is None and polish is None:
             move, gain, sure = _cubic_step(kept, slopes, (s.trial - s.x)[0])
             step, settled = xp.where(sure, move / units, step), settled | sure
             gain = xp.where(sure, gain, 0.0)
-        usable = xp.isfinite(value + _longest(step))
+        step, settled = once(step), once(settled) > 0
+        usable, polishes = xp.isfinite(value + _longest(step)), None
+        if polish is not None:
+            better, settled = better | s.converged, settled | s.converged
+            near = settled & (square <= polish.within**2)
+            polishes = once(xp.where(near, 0, xp.where(s.converged, s.polishes - 1, _POLISHES)))  # type: ignore[operator]
         # Equal steps in a row are crawling along an exponential, so they are made to double.
         crawling = (times(step, s.step) * s.boost > 0.8 * times(s.step, s.step)) & ~settled
-        boost = xp.where(crawling, xp.clip(radius / _longest(step), 1.0, 2 * s.boost), 1.0)
+        boost = once(xp.where(crawling, xp.clip(radius / _longest(step), 1.0, 2 * s.boost), 1.0))
         idle = xp.where(value - s.value < 100 * noise, s.idle + 1, 0)
         onward = s.trial + boost * step * units
         accepted = _Search(
-            s.trial, value + gain, boost * step, onward, radius, boost, settled, idle, 0, s.steps
+            s.trial, value + gain, boost * step, onward, radius, boost, settled, idle, 0, s.steps, polishes
         )
         shortened = s._replace(
             step=s.step / 4, trial=s.x + s.step / 4 * unit(s.x), radius=last / 4, boost=1.0, corrections=0
@@ -108,11 +138,13 @@ def newton_with_hessian(
             shortened = select(usable & (s.corrections < _CORRECTIONS), corrected, shortened)
         # A start at which the value is infinite lies on the boundary already.
         shortened = shortened._replace(idle=xp.where((value == xp.inf) & (s.steps == 0), _IDLE_STEPS, s.idle))
-        following, kept = select(usable & better, (accepted, slopes), (shortened, kept))
+        shortened = shortened._replace(polishes=polishes)
+        following, kept = select(once(usable & better) > 0, (accepted, slopes), (shortened, kept))
         return following._replace(steps=s.steps + 1), kept
 
     def going(s: _Search) -> Array:
-        return ~s.converged & (s.idle < _IDLE_STEPS) & (s.radius > 1e-10) & (s.steps < max_steps)
+        searching = ~s.converged & (s.idle < _IDLE_STEPS) & (s.radius > 1e-10) & (s.steps < max_steps)
+        return searching if s.polishes is None else searching | (s.converged & (s.polishes > 0))
 
     real, count = lambda value: xp.full((), value, xp.float64), xp.zeros((), int)
     first = _Search(
@@ -122,15 +154,17 @@ def newton_with_hessian(
         start,
         real(_FIRST_RADIUS),
         real(1),
-        count > 0,
+        count > 0 if polish is None else xp.asarray(polish.converged),
         count,
         count,
         count,
+        None if polish is None else real(_POLISHES),
     )
     flat = _Slopes(xp.zeros(size), xp.zeros((size, size)))
     end, (_, hessian) = repeat_while(lambda pair: going(pair[0]), advance, (first, flat))
     escaped = ~end.converged & ((end.idle >= _IDLE_STEPS) | is_far(end.x, start, linear))
-    return Maximum(xp.where(end.converged, end.trial, end.x), end.value, end.converged, escaped), hessian
+    x = end.x if polish else xp.where(end.converged, end.trial, end.x)
+    return Maximum(x, end.value, end.converged, escaped), hessian
 
 
 def _unit(linear: tuple[bool, ...], x: Array) -> Array:
@@ -150,8 +184,10 @@ def _longest(vectors: Array) -> Array:
     return longest
 
 
-def _step(gradient: Array, curvature: Array, radius: Array, noise: Array) -> tuple[Array, Array]:
-    """An uphill step of bounded length, and whether it is the last one needed.
+def _step(
+    gradient: Array, curvature: Array, radius: Array, noise: Array, last_step: float
+) -> tuple[Array, Array, Array]:
+    """An uphill step of bounded length, whether it is the last one needed, and its square in standard errors.
 
     Each conjugate direction is bounded apart, so that a flat one does not shorten the step in a steep one.
     """
@@ -163,9 +199,10 @@ def _step(gradient: Array, curvature: Array, radius: Array, noise: Array) -> tup
     # Beside a ridge the curvature along it is not zero but proportional to the distance from it. A maximum is
     # believed only once that distance is too small to account for the least curvature.
     least, steepest = bends.min(), xp.maximum(_longest(pivots), 1.0)
-    tolerance = _LAST_STEP**2 * xp.minimum(1.0, (300 * least) ** 2 / steepest)
-    settled = (least > 1e-9 + 10 * noise) & (times(slopes, moves) <= tolerance)
-    return times(directions, xp.clip(moves, -radius / lengths, radius / lengths)), settled
+    tolerance = last_step**2 * xp.minimum(1.0, (300 * least) ** 2 / steepest)
+    square = times(slopes, moves)
+    settled = (least > 1e-9 + 10 * noise) & (square <= tolerance)
+    return times(directions, xp.clip(moves, -radius / lengths, radius / lengths)), settled, square
 
 
 def _cubic_step(before: _Slopes, now: _Slopes, h: Array) -> tuple[Array, Array, Array]:

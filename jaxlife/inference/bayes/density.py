@@ -1,7 +1,5 @@
 """The unnormalised log posterior in unconstrained coordinates, its mode, and any gamma conditional."""
 
-from functools import cache
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -84,22 +82,23 @@ def find_mode(density: LogPosterior, fit: Optimum | None = None, *, thorough: bo
     If `thorough`, a failed search is tried from elsewhere.
     """
     always = len(density.coordinates.names) > 2 if thorough else None
-    return _find_mode(density, None if fit is None else (fit.params, fit.status.has_value), always)
+    return _find_mode(density, start_of_mode(density, fit), always)
+
+
+def start_of_mode(density: LogPosterior, fit: Optimum | None) -> Array:
+    """The MLE if there is one, and otherwise a guess."""
+    coordinates = density.coordinates
+    guess = lambda: first_start(density.likelihood, coordinates, density)
+    if fit is None or not (tracing() or fit.status.has_value):
+        return guess()
+    start = coordinates.position(fit.params)
+    return jnp.where(fit.status.has_value, start, guess()) if tracing() else start
 
 
 @hosted
-def _find_mode(density: LogPosterior, fit: tuple[Params, Array] | None, always: bool | None) -> Maximum:
+def _find_mode(density: LogPosterior, start: Array, always: bool | None) -> Maximum:
     likelihood, coordinates = density.likelihood, density.coordinates
-    guess = cache(lambda: first_start(likelihood, coordinates, density))
-    if fit is None or not (tracing() or fit[1]):
-        start = guess()
-    else:
-        start = (
-            jnp.where(fit[1], coordinates.position(fit[0]), guess())
-            if tracing()
-            else coordinates.position(fit[0])
-        )
     if always is None:
         return newton(density, start, coordinates.linear)
-    others = lambda: [guess(), searched_start(likelihood, coordinates, density)]
+    others = lambda: [one(likelihood, coordinates, density) for one in (first_start, searched_start)]
     return best_maximum(density, start, others, coordinates.linear, always)[0]

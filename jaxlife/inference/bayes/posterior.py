@@ -21,7 +21,7 @@ from jaxlife.inference.classical.fit import ESTIMATORS
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.losses import Loss, as_loss
 from jaxlife.numerics.arrays import as_float, xp
-from jaxlife.numerics.control import when_needed
+from jaxlife.numerics.control import map_alike, when_needed
 from jaxlife.numerics.records import Record, static
 from jaxlife.targets import Target, Tilt, given_data, unless_constant
 
@@ -136,6 +136,9 @@ class Posterior(Record):
         constant, value = target.constant
         # A user's loss need not be least at d = g.
         return when_needed(constant, lambda: least_loss_at(value, loss=loss.own), found)
+
+    def _estimates(self, asks: list[tuple[Target, Loss]]) -> list[Estimate]:
+        return map_alike(self.estimate, asks)
 
     def _estimate(self, target: Target, loss: Loss) -> Estimate:
         belief: Any = SimpleNamespace(

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from jax import Array, lax
+import jax
+from jax import Array
 
 from jaxlife.core.boundary import public
 from jaxlife.core.coordinates import InCoordinates
@@ -12,25 +13,29 @@ from jaxlife.core.model import BaseModel, bind, checked_data
 from jaxlife.core.moments import Moment
 from jaxlife.core.ranges import Params
 from jaxlife.core.status import Estimate, Status
-from jaxlife.inference.bayes.density import LogPosterior, find_mode
+from jaxlife.inference.bayes.density import LogPosterior, find_mode, start_of_mode
 from jaxlife.inference.bayes.edges import Bulk
 from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.inference.classical.search import status_of
+from jaxlife.losses import Loss
 from jaxlife.numerics.arrays import tracing, xp
 from jaxlife.numerics.compiler.programs import hosted
-from jaxlife.numerics.control import each
+from jaxlife.numerics.control import each, map_alike
 from jaxlife.numerics.derivatives import Function, Point, Sum, derivatives
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.linear import inverse_root, length, times
-from jaxlife.numerics.newton import MAX_STEPS, Maximum, newton
+from jaxlife.numerics.newton import MAX_STEPS, Polish, newton_with_hessian
 from jaxlife.numerics.records import Record
 from jaxlife.targets import Target, Tilt
 
 SPACES = ("own", "unconstrained")
 # A tilt that moves the mode by fewer standard deviations than this would be lost in rounding.
 _LEAST_TILT = 1e-5
+# The determinant moves with the mode. So a tilted mode is found to this share of its distance from the
+# posterior's, and the posterior's to this many standard deviations, which even the faintest tilt cannot feel.
+_WITHIN, _ROUNDING = 1e-9, 1e-14
 # A tilted search starts beside the mode, and seldom ends well if it takes longer than this. A batch waits for
 # its slowest member, so only a wide search goes on.
 _TILTED_STEPS = 20
@@ -91,36 +96,36 @@ def tierney_kadane(
 
 def expand(model: BaseModel, sample: Any, space: str, fit: Optimum | None, search: str) -> Posterior:
     density = LogPosterior.of(model, bind(model, sample), jacobian=space == "unconstrained")
-    peak = _denominator(density, find_mode(density, fit, thorough=search != "quick"))
+    if search == "quick":
+        peak = _laplace(density, density, start_of_mode(density, fit), MAX_STEPS, Polish(_ROUNDING))
+    else:
+        mode = find_mode(density, fit)
+        peak = _laplace(density, density, mode.x, 0, Polish(_ROUNDING, mode.converged))
+        peak = peak._replace(status=status_of(mode))
     steps = MAX_STEPS if search == "wide" else _TILTED_STEPS
     return TierneyKadane(model, sample, peak.status, fit, density, peak, steps)
 
 
 class _Peak(NamedTuple):
     x: Array
-    step: Array
     root: Array
     log_integral: Array
     status: Status
 
 
-def _laplace(density: LogPosterior, log_integrand: Function, mode: Maximum) -> _Peak:
-    value, gradient, hessian = derivatives(log_integrand, mode.x, 2)
+@hosted
+def _laplace(
+    density: LogPosterior, log_integrand: Function, start: Array, max_steps: Array | int, polish: Polish
+) -> _Peak:
+    """Laplace's approximation to the log of an integral, but for a constant."""
+    linear = density.coordinates.linear
+    mode, hessian = newton_with_hessian(log_integrand, start, linear, None, max_steps, polish=polish)
     root = inverse_root(-hessian)
-    log_integral = value + sum(log(root[i, i]) for i in range(len(root)))
+    log_integral = mode.value + sum(log(root[i, i]) for i in range(len(root)))
     # At a mode, the Hessian in the family's own parameters differs from that in x by the Jacobian alone.
     if not density.jacobian:
         log_integral = log_integral + density.coordinates.log_jacobian(mode.x)
-    return _Peak(mode.x, times(root, times(root.T, gradient)), root, log_integral, status_of(mode))
-
-
-@hosted
-def _denominator(density: LogPosterior, mode: Maximum) -> _Peak:
-    # The determinant moves with the mode, and a faint tilt would feel that: so the mode is taken a step
-    # further.
-    polish = lambda _, peak: _laplace(density, density, mode._replace(x=peak.x + peak.step))
-    first = _Peak(mode.x, xp.zeros_like(mode.x), xp.eye(len(mode.x)), xp.zeros(()), status_of(mode))
-    return lax.fori_loop(0, 2, polish, first) if tracing() else polish(1, polish(0, first))
+    return _Peak(mode.x, root, log_integral, status_of(mode))
 
 
 class _Magnified(Record):
@@ -139,9 +144,28 @@ class TierneyKadane(Posterior):
     _log_posterior: LogPosterior
     _peak: _Peak
     _max_steps: Array | int
+    # The log moments that the next loss will ask for, where they have been found already.
+    _found: list[Estimate] | None = None
+
+    def _estimates(self, asks: list[tuple[Target, Loss]]) -> list[Estimate]:
+        """A search is slow to compile, so in a trace one copy finds the moments of every loss in turn."""
+        if not tracing():
+            return super()._estimates(asks)
+        plain = lambda target, loss: not (loss.iterates or target.is_random or target.range.signed)
+        wanted = [loss.moments(xp.ones(())) if plain(target, loss) else () for target, loss in asks]
+        jobs = [(ask[0], moment) for ask, moments in zip(asks, wanted, strict=True) for moment in moments]
+        if len({jax.tree.structure(moment) for _, moment in jobs}) > 1:
+            jobs = [(target, moment.dense) for target, moment in jobs]
+        found = iter(map_alike(self._tilted, jobs, in_turn=True))
+        answer = lambda target, loss, known: self.replace(_found=list(known)).estimate(target, loss)
+        given = [[next(found) for _ in moments] for moments in wanted]
+        return map_alike(answer, [(*ask, known) for ask, known in zip(asks, given, strict=True)])
+
+    def _log_moment(self, target: Target, moment: Moment) -> Estimate:
+        return self._found.pop(0) if self._found else self._tilted(target, moment)
 
     @hosted
-    def _log_moment(self, target: Target, moment: Moment) -> Estimate:
+    def _tilted(self, target: Target, moment: Moment) -> Estimate:
         tilt, at_mode, push = self._at_mode(Tilt.shared(target, moment))
         # A faint tilt is magnified, and the result is scaled back by its first two cumulants.
         size = length(push)
@@ -173,9 +197,9 @@ class TierneyKadane(Posterior):
     def _log_ratio(self, tilt: _Magnified, push: Array) -> Estimate:
         """ln E exp(tilt)."""
         density, peak, push = self._log_posterior, self._peak, tilt.gain * push
-        tilted = Sum((density, tilt))
-        start = peak.x + times(peak.root, push / xp.maximum(xp.sqrt(times(push, push)), 1.0))
+        size = xp.sqrt(times(push, push))
+        start = peak.x + times(peak.root, push / xp.maximum(size, 1.0))
         steps = xp.where(peak.status.has_value, self._max_steps, 0)
-        top = _laplace(density, tilted, newton(tilted, start, density.coordinates.linear, max_steps=steps))
+        top = _laplace(density, Sum((density, tilt)), start, steps, Polish(_WITHIN * xp.minimum(size, 1.0)))
         status = Status(xp.where(peak.status.has_value, top.status.code, peak.status.code))
         return Estimate.of(top.log_integral - peak.log_integral, status)

@@ -16,8 +16,8 @@ from jax.extend.core import Jaxpr, jaxprs_in_params
 
 # The time to compile one routine grows faster than its length.
 _MOST_OPERATIONS = 16_000
-# On wider arrays a routine gains nothing, and for quadrature it is slower.
-_MOST_WIDTH = 256
+# On wider arrays a routine gains nothing, and a chunk of them leaves the processor's cache.
+_MOST_WIDTH = 2048
 # A routine cannot sort, scatter or call a library, so whatever is not known to be plain is left to XLA.
 _PLAIN = """
     abs add add_any and argmax argmin asinh bitcast_convert_type broadcast_in_dim ceil clamp concatenate

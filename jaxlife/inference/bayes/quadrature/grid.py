@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxlife.core.coordinates import Coordinates
 from jaxlife.core.model import BaseModel, bind
 from jaxlife.inference.bayes.density import LogPosterior
 from jaxlife.numerics.arrays import tracing, xp
 from jaxlife.numerics.compiler.effort import SOME
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.derivatives import derivatives
-from jaxlife.numerics.elementary import log
+from jaxlife.numerics.elementary import expm1, log
 from jaxlife.numerics.grids import Rule, marginal, normalised
 from jaxlife.numerics.linear import inverse_root
 from jaxlife.numerics.newton import newton
@@ -92,20 +93,22 @@ def _shares_sums(density: LogPosterior) -> bool:
 
 
 @program("the quadrature grid", SOME)
-def build_grid(density: LogPosterior, tilt: Any, mode: Array, *, rule: Rule, follow: bool) -> Grid:
-    """The grid for density × exp(tilt), whose mode is `mode`.
+def build_grid(
+    density: LogPosterior, tilt: Any, mode: Array, hessian: Array | None, *, rule: Rule, follow: bool
+) -> Grid:
+    """The grid for density × exp(tilt), whose mode is `mode`, with the `hessian` there if it is known.
 
     `tilt` is a function of the parameters, or None.
     """
     coordinates, size = density.coordinates, len(mode)
+    # The axes that are searched and summed over the data. Along any other the density is a gamma's.
+    laid = size - (tilt is None and density.conjugate is not None)
 
     def log_integrand(x: Sequence[Array]) -> Array:
         return density(x) if tilt is None else density(x) + tilt(coordinates.params(x))
 
     def column_at(held: Sequence[Array], rest: Array, otherwise: Array) -> Array:
-        hessian = derivatives(lambda rest: log_integrand((*held, *rest)), rest, 2)[2]
-        lower = inverse_root(-hessian[::-1, ::-1])[::-1, ::-1]
-        return jnp.where(jnp.isfinite(lower).all(), lower, otherwise)
+        return _lower_root(derivatives(lambda rest: log_integrand((*held, *rest)), rest, 2)[2], otherwise)
 
     def conditional(held: tuple[Array, ...], guess: Array, parent: Array, root: Array) -> tuple[Array, Array]:
         """The mode of the remaining coordinates given the earlier ones, and a root of their covariance."""
@@ -116,24 +119,23 @@ def build_grid(density: LogPosterior, tilt: Any, mode: Array, *, rule: Rule, fol
         rest = newton(objective, start, coordinates.linear[len(held) :], max_steps=_LINE_STEPS).x
         return rest, column_at(held, rest, root)
 
-    first_root = column_at((), mode, jnp.eye(size))
+    first_root = (
+        column_at((), mode, jnp.eye(size)) if hessian is None else _lower_root(hessian, jnp.eye(size))
+    )
 
     def lay(spans: Any) -> Grid:
         x: list[Array] = []
         centre, root, log_weight = mode, first_root, jnp.zeros(())
-        for axis in range(size):
-            if axis == size - 1 and tilt is None and (kernel := _gamma_conditional(density, x)) is not None:
-                centre, root = kernel
+        for axis in range(laid):
             column = root[..., 0]
             if not coordinates.linear[axis]:
-                column /= jnp.sqrt(1.0 + (column[..., :1] / _WIDEST) ** 2)
+                column /= _narrowing(column[..., :1])
             z, log_spacing = rule.line(spans[axis])
             points = centre[..., None, :] + z[:, None] * column[..., None, :]
             log_weight = (log_weight + log(column[..., 0]))[..., None] + log_spacing
             x = [*(earlier[..., None] for earlier in x), points[..., 0]]
             parent, centre, root = centre[..., None, 1:], points[..., 1:], root[..., None, 1:, 1:]
-            closed_form = axis == size - 2 and tilt is None and density.conjugate is not None
-            if follow and axis < size - 1 and not closed_form:
+            if follow and axis < laid - 1:
                 lines = points.shape[:-1]
                 flat = lambda array, tail=0, lines=lines: _flattened(array, lines, tail)
                 found = lax.map(
@@ -142,12 +144,15 @@ def build_grid(density: LogPosterior, tilt: Any, mode: Array, *, rule: Rule, fol
                     batch_size=_batch(lines, density.likelihood.size),
                 )
                 centre, root = (array.reshape(*lines, *array.shape[1:]) for array in found)
+        if laid < size:
+            gamma = _GammaLines.of(density, x)
+            x, log_weight = [*(earlier[..., None] for earlier in x), gamma.centre], log_weight[..., None]
         work = rule.nodes ** (size - _shares_sums(density)) * density.likelihood.size
         sliced = work > _AT_ONCE and size > _shares_sums(density)
         log_terms = (lax.map(log_integrand, tuple(x)) if sliced else log_integrand(x)) + log_weight
-        # Far out the arithmetic gives way. If that cuts off any mass, the step shows in the rule's error.
-        log_terms = jnp.where(log_terms < jnp.inf, log_terms, -jnp.inf)
-        mass, log_total = normalised(log_terms)
+        if laid < size:
+            return gamma.grid(coordinates, x[:-1], log_terms, rule.line(spans[-1]), not follow)
+        mass, log_total = normalised(log_terms := _sound(log_terms))
         return Grid(coordinates.params(x), mass, log_terms - log_total, log_total)
 
     if rule.passes == 1:
@@ -160,6 +165,21 @@ def build_grid(density: LogPosterior, tilt: Any, mode: Array, *, rule: Rule, fol
     spans = jnp.array([rule.span] * size)
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lay, spans))
     return lax.fori_loop(0, rule.passes, narrow, (spans, blank))[1]
+
+
+def _lower_root(hessian: Array, otherwise: Array) -> Array:
+    """The lower triangular root of the covariance, or `otherwise` if there is none."""
+    lower = inverse_root(-hessian[::-1, ::-1])[::-1, ::-1]
+    return jnp.where(jnp.isfinite(lower).all(), lower, otherwise)
+
+
+def _narrowing(width: Array) -> Array:
+    return jnp.sqrt(1.0 + (width / _WIDEST) ** 2)
+
+
+def _sound(log_terms: Array) -> Array:
+    """Far out the arithmetic gives way. If that cuts off any mass, the step shows in the rule's error."""
+    return jnp.where(log_terms < jnp.inf, log_terms, -jnp.inf)
 
 
 def _flattened(array: Array, lines: tuple[int, ...], tail: int) -> Array:
@@ -175,13 +195,43 @@ def _batch(lines: tuple[int, ...], rows: int) -> int:
     return lines[-1] if lines[-1] * rows <= _AT_ONCE / 10 else 1
 
 
-def _gamma_conditional(density: LogPosterior, x: Sequence[Array]) -> tuple[Array, Array] | None:
-    """The mode and the scale of the last axis on each line, where they have a closed form."""
-    if (factor := density.conjugate) is None:
-        return None
-    # Shaped as they will be in the grid, so that the compiler takes the sums over the data only once.
-    params = density.coordinates.params((*(earlier[..., None] for earlier in x), jnp.zeros(())))
-    shape, rate = density.gamma_posterior(params)
-    centre = log(shape / rate) * (-1 if factor.inverse else 1)
-    lines = (*x[-1].shape, 1) if x else (1,)
-    return jnp.broadcast_to(centre, lines), jnp.broadcast_to(lax.rsqrt(shape), lines)[..., None]
+class _GammaLines(NamedTuple):
+    """A last axis along which the parameter, or its reciprocal, has a gamma density.
+
+    The data are read at each line's mode alone. Usually all lines have one shape, and so one set of weights.
+    """
+
+    centre: Array
+    shape: Array
+    sign: int
+
+    @classmethod
+    def of(cls, density: LogPosterior, x: Sequence[Array]) -> "_GammaLines":
+        # Shaped as they will be in the grid, so that the compiler takes the sums over the data only once.
+        params = density.coordinates.params((*(earlier[..., None] for earlier in x), jnp.zeros(())))
+        shape, rate = density.gamma_posterior(params)
+        sign = -1 if density.conjugate.inverse else 1  # type: ignore[union-attr]
+        return cls(jnp.broadcast_to(sign * log(shape / rate), (*x[-1].shape, 1) if x else (1,)), shape, sign)
+
+    def grid(
+        self,
+        coordinates: Coordinates,
+        x: Sequence[Array],
+        log_tops: Array,
+        line: tuple[Array, Array],
+        short: bool,
+    ) -> Grid:
+        """The grid whose earlier axes are `x`, given the log terms at the modes."""
+        width = lax.rsqrt(self.shape)
+        width /= _narrowing(width)
+        steps = line[0] * width
+        log_along = _sound(self.shape * (self.sign * steps - expm1(self.sign * steps)) + line[1])
+        along = jnp.exp(log_along)
+        totals = along.sum(-1, keepdims=True)
+        log_tops = _sound(log_tops + log(width))
+        shares, log_total = normalised(log_tops + log(totals))
+        params = coordinates.params((*x, self.centre + steps))
+        if short:  # Neither factor can overflow, and they take far fewer exponentials.
+            params[coordinates.names[-1]] = jnp.exp(self.centre) * jnp.exp(steps)
+        mass = jnp.where(totals > 0, shares / totals, shares) * along
+        return Grid(params, mass, log_tops - log_total + log_along, log_total)

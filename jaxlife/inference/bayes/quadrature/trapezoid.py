@@ -15,7 +15,7 @@ from jaxlife.core.moments import Moment
 from jaxlife.core.ranges import Params
 from jaxlife.core.spelling import number
 from jaxlife.core.status import OK, Estimate, Interval, Status
-from jaxlife.inference.bayes.density import LogPosterior, find_mode
+from jaxlife.inference.bayes.density import LogPosterior, find_mode, start_of_mode
 from jaxlife.inference.bayes.likelihoods import ORDINARY, posterior_from
 from jaxlife.inference.bayes.posterior import Posterior
 from jaxlife.inference.bayes.quadrature.box import BOX_NODES, integrate_over_box
@@ -28,7 +28,7 @@ from jaxlife.numerics.compiler.programs import hosted
 from jaxlife.numerics.control import when_needed
 from jaxlife.numerics.derivatives import Sum
 from jaxlife.numerics.grids import Rule, normalised
-from jaxlife.numerics.newton import newton
+from jaxlife.numerics.newton import newton, newton_with_hessian
 from jaxlife.numerics.records import static
 from jaxlife.targets import Target, Tilt
 from jaxlife.targets.predictions import Prediction
@@ -36,6 +36,8 @@ from jaxlife.targets.predictions import Prediction
 MAX_PARAMETERS = 4
 # The log masses below which a node counts for nothing in a quantile, and in any sum.
 _WEIGHTLESS, _UNDERFLOW = -50.0, -740.0
+# A step towards the mode that is shorter than this, in standard deviations, is the last.
+_OFF_CENTRE = 0.05
 
 
 @public
@@ -124,10 +126,20 @@ def integrate(
         return integrate_over_box(model, sample, tolerance, fit)
     density = on_axes(model, sample)
     rule, follow = choose_rule(density, fine) if rule is None else (rule, True)
-    mode = find_mode(density, fit, thorough=thorough).x
-    grid = build_grid(density, None, mode, rule=rule, follow=follow)
+    if thorough:
+        mode, hessian = find_mode(density, fit).x, None
+    else:
+        mode, hessian = _near_mode(density, start_of_mode(density, fit))
+    grid = build_grid(density, None, mode, hessian, rule=rule, follow=follow)
     status = _judged(grid, tolerance, rule=rule)
     return Quadrature(model, sample, status, fit, density, mode, grid, tolerance, rule, follow, thorough)
+
+
+@hosted
+def _near_mode(density: LogPosterior, start: Array) -> tuple[Array, Array]:
+    """A centre for a grid, which need not be exact, and the Hessian beside it."""
+    found, hessian = newton_with_hessian(density, start, density.coordinates.linear, last_step=_OFF_CENTRE)
+    return found.x, hessian
 
 
 @hosted
@@ -206,7 +218,7 @@ class Quadrature(Posterior):
         density, shared = self._log_posterior, Tilt.shared(tilt.target, tilt.moment)
         tilted = Sum((density, InCoordinates(shared, density.coordinates)))
         mode = newton(tilted, self._mode, density.coordinates.linear).x
-        grid = build_grid(density, shared, mode, rule=self._rule, follow=True)
+        grid = build_grid(density, shared, mode, None, rule=self._rule, follow=True)
         value = grid.log_total - self._grid.log_total
         error = self._rule.error(grid.mass) + self._rule.error(self._grid.mass)
         size = 1.0 if tilt.moment.linear is None else xp.minimum(xp.abs(value), 1.0)

@@ -1,6 +1,9 @@
 import gc
 import os
 
+# The workers fill the cores, so OpenBLAS's threads would spin while they wait. It reads this on import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import jax
 from compiling import default_to_least_effort
 from hypothesis import HealthCheck, settings
@@ -25,3 +28,19 @@ default_to_least_effort()
 
 # As in the command: traces make millions of objects that live on, and collecting among them is slow.
 gc.set_threshold(200_000)
+
+# A worker takes a whole file, so the long ones go first, or one of them might run alone at the end.
+_LONG = """
+    crossing docstrings manual families samplers terms custom_model waits edges mle existence combinators
+    stored_runs quadrature sweep predictions papers regions term_studies study_accelerator sampler_parts
+    lowering study_processes confidence_intervals
+"""
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # Otherwise xdist starts with the files that have the most tests.
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(_LONG.split())}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))

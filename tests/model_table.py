@@ -10,7 +10,8 @@ def exponential(t, p):
 
 
 def weibull(t, p):
-    return -mp.expm1(-((t / p["scale"]) ** p["shape"]))
+    # Beyond the cap the cdf is 1 to 4,000 digits, and mpmath is slow at the exponential of a huge number.
+    return -mp.expm1(-min((t / p["scale"]) ** p["shape"], 10_000))
 
 
 def loglogistic(t, p):

@@ -23,14 +23,13 @@ LOG_P, LOG_Q = np.append(np.log(TAILS), np.log1p(-TAILS)), np.append(np.log1p(-T
 
 @functools.cache
 def program(name):
-    """The quantiles at LOG_P, every curve at those times, and the mean."""
+    """The quantiles at LOG_P, and every curve at those times."""
     form = as_family(name).form
 
     @jax.jit
     def run(params):
         times = form.quantile(LOG_P, LOG_Q, params)
-        curves = {curve: getattr(form, curve)(Time.of(times), params) for curve in CURVES}
-        return times, curves, log_mean_of(form, params)
+        return times, {curve: getattr(form, curve)(Time.of(times), params) for curve in CURVES}
 
     return run
 
@@ -56,7 +55,7 @@ def test_the_curves_are_right_in_both_tails_and_the_density_is_the_slope_of_the_
     for setting in TABLE[name].settings:
         params = named(name, setting)
         cdf = functools.partial(TABLE[name].cdf, p=exact(params))
-        times, curves, _ = jax.tree.map(np.asarray, program(name)(params))
+        times, curves = jax.tree.map(np.asarray, program(name)(params))
         support = as_family(name).support.at(params)
         # A time within rounding of an end says nothing of the tail there.
         inside = np.flatnonzero((times > support.floor * (1 + 1e-5)) & (times < support.ceiling * (1 - 1e-5)))
@@ -81,7 +80,8 @@ def test_the_curves_are_right_in_both_tails_and_the_density_is_the_slope_of_the_
 @each_model
 def test_the_mean_is_the_area_under_the_survival_curve(name):
     params = named(name, TABLE[name].settings[0])
-    times, _, log_mean = program(name)(params)
+    times, _ = program(name)(params)
+    log_mean = jax.jit(lambda params: log_mean_of(as_family(name).form, params))(params)
     if name.startswith("cure"):
         assert log_mean == np.inf
         return
@@ -109,7 +109,7 @@ def test_draws_follow_the_cdf(name):
 def test_each_reduces_to_its_base(name):
     base, neutral = TABLE[name].reduces
     params = named(name, TABLE[name].settings[0]) | {key: float(value) for key, value in neutral.items()}
-    times, curves, _ = jax.tree.map(np.asarray, program(name)(params))
+    times, curves = jax.tree.map(np.asarray, program(name)(params))
     law = (
         stats.expon(0, 1 / params["rate"])
         if base == "exponential"

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compiling import optimised
 from scipy import integrate, optimize
 
 import jaxlife as jl
@@ -105,7 +106,7 @@ def test_intervals_cover_at_their_level_when_the_truth_is_drawn_from_the_prior()
         posterior = jl.quadrature(model, jl.Sample(*rows))
         return posterior.interval("survivor(2)", level=0.8)
 
-    found = jax.jit(lambda times: jax.lax.map(intervals, times))(jnp.asarray(lives[:, :4]))
+    found = optimised(lambda times: jax.lax.map(intervals, times))(jnp.asarray(lives[:, :4]))
     assert (found.status == "ok").mean() > 0.99
     for missed in (lives[:, 5] < found.lower, lives[:, 5] > found.upper):
         assert abs(missed.mean() - 0.1) < 3 * np.sqrt(0.09 / count)

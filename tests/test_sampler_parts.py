@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compiling import optimised
 from scipy import integrate, optimize, signal, special, stats
 
 import jaxlife as jl
@@ -73,7 +74,7 @@ def test_a_draw_from_no_distribution_fails_and_stays(shape):
     assert found.failed.all() and (found.x == 1.5).all()
 
 
-@jax.jit
+@optimised
 @jax.vmap
 def slid(key, x, stride, height):
     """A step on a mixture of two normals, raised by `height` at the start alone."""
@@ -108,7 +109,7 @@ def test_sweeps_along_any_lines_keep_a_curved_distribution_and_return_its_values
     directions = jnp.array([[1.0, 0.0], [0.0, 0.3], [2.0, 3.0]])
     lines = Lines(np.array([0.7, -1.0]), directions, directions / (directions**2).sum(1, keepdims=True))
     first, second = np.random.default_rng(2).normal(size=(2, len(KEYS)))
-    run = jax.jit(jax.vmap(lambda key, x: slice_sweeps(key, evaluate, x, lines, 3)))
+    run = optimised(jax.vmap(lambda key, x: slice_sweeps(key, evaluate, x, lines, 3)))
     step, values = run(KEYS, np.column_stack([first, second + first**2]))
     assert not step.failed.any() and (np.diff(step.x, axis=1) != 0).all()
     np.testing.assert_allclose(values[..., 1], step.x[..., 1] - step.x[..., 0] ** 2, atol=1e-12)

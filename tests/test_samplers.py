@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compiling import optimised
 from numpyro import distributions
 from scipy import special, stats
 
@@ -169,7 +170,7 @@ def batched(sampler):
         posterior = sampler(model, jl.Sample.exact(times), key, chains=1, draws=KEPT * THINNING, warmup=100)
         return {name: draws[0, ::THINNING] for name, draws in posterior.draws.items()}
 
-    return jax.jit(jax.vmap(one, (None, 0, 0)))
+    return optimised(jax.vmap(one, (None, 0, 0)))
 
 
 def calibration(sampler, model):

@@ -1,6 +1,7 @@
 """Each scheme against a life test that is acted out, unit by unit, in plain Python."""
 
 import math
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -208,6 +209,7 @@ def largest_gap(drawn, acted):
     return max(map(distance, figures(*drawn), figures(*acted))) / math.sqrt(1 / DRAWN + 1 / ACTED)
 
 
+@cache
 def acted_ends(label):
     rng = np.random.default_rng(2)
     return np.moveaxis([TESTS[label](rng) for _ in range(ACTED)], -1, 0)

@@ -132,6 +132,14 @@ def test_a_familys_docstring_is_its_own():
     assert jl.families.mixture(weibull, weibull).__doc__ == jl.Family.__doc__
 
 
+def test_an_argument_of_the_wrong_kind_raises_what_the_docstring_says():
+    for function in jl.losses.custom, jl.targets.custom:
+        with pytest.raises(jl.InputError, match="mine must be a function"):
+            function("mine", 3)
+    with pytest.raises(jl.InputError, match="needs a Fit"):
+        jl.profile_likelihood(jl.Model("exponential"), "rate")
+
+
 def test_type_checkers_see_the_same_public_names():
     stub = Path(jl.__file__).with_suffix(".pyi").read_text("utf-8")
     assert sorted(re.findall(r" as (\w+)", stub)) == jl.__all__

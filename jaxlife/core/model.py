@@ -1,7 +1,7 @@
 """The seam between models and methods: all that a method may know of how the data arose."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -166,6 +166,10 @@ class Likelihood(Record):
 
     def attempt(self, index: Any) -> Params:
         """One of those starts."""
+        raise NotImplementedError
+
+    def guess_within(self, spans: Sequence[tuple[Array, Array]]) -> Params:
+        """A start as if the times of each group were clipped to its span, which blunts outliers."""
         raise NotImplementedError
 
     @property

@@ -51,6 +51,11 @@ def _likeliest(times: Array, grid: Params, *, family: Family) -> Array:
     return jnp.argmax(jnp.where(jnp.isfinite(heights), heights, -jnp.inf))
 
 
+def clipped(sample: Sample, first: Array, last: Array) -> Sample:
+    """The sample with every time before `first` or after `last` moved there."""
+    return retimed(sample, lambda time: xp.clip(time, first, last))
+
+
 def retimed(sample: Sample, clock: Callable[[Array], Array], falls: bool = False) -> Sample:
     """The sample on another clock, which must give positive times. If it `falls`, the sides change places."""
 

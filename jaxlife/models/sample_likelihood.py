@@ -1,5 +1,6 @@
 """The log-likelihood of any sample under any family."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -12,7 +13,7 @@ from jaxlife.core.model import Factor, Likelihood, Source
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample, counts_of, padded_to
 from jaxlife.families.family import Family, Mirrored
-from jaxlife.families.guesses import start_of
+from jaxlife.families.guesses import clipped, start_of
 from jaxlife.families.regularity import confounding, edge_orders
 from jaxlife.families.summary import alive_at, failed_by, summarise
 from jaxlife.models.thinning import thinned
@@ -94,6 +95,9 @@ class SampleLikelihood(Likelihood):
 
     def attempt(self, index: Any) -> Params:
         return start_of(self.family, summarise(self.data, index))
+
+    def guess_within(self, spans: Sequence[tuple[Array, Array]]) -> Params:
+        return start_of(self.family, summarise(clipped(self.data, *spans[0])))
 
     @property
     def may_be_spurious(self) -> bool:

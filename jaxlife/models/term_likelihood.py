@@ -13,6 +13,7 @@ from jaxlife.core.lifetime import Form, log_probability_between
 from jaxlife.core.model import Likelihood
 from jaxlife.core.ranges import Params
 from jaxlife.core.sample import counts_of
+from jaxlife.families.guesses import clipped
 from jaxlife.models.expansion import taylor
 from jaxlife.models.formulas import value_of
 from jaxlife.models.groups import Group
@@ -189,6 +190,11 @@ class TermLikelihood(Likelihood):
 
     def attempt(self, index: Any) -> Params:
         return guess(self.structure, self.data, index)
+
+    def guess_within(self, spans: Sequence[tuple[Array, Array]]) -> Params:
+        pairs = zip(self.data, spans, strict=True)
+        groups = tuple(group.replace(sample=clipped(group.sample, *span)) for group, span in pairs)
+        return guess(self.structure, groups)
 
     @property
     def may_be_spurious(self) -> bool:

@@ -21,6 +21,11 @@ from jaxlife.numerics.records import static
 
 # Each unit needs a row of its own, since tied times have different ranks.
 _MOST_UNITS = 10_000_000
+# A distance in probability is bounded, so a steep cdf through a cluster of the times may beat one that fits
+# them all. Each share gives a start, from the tightest cluster that holds so many of the units.
+_SHARES = np.array([1.0, 0.5, 0.65, 0.8])
+# Such clusters come by chance, and matter only in small samples. A study may pad those to this many rows.
+_MOST_CLUSTERED = 256
 
 Gap = Callable[[Form, Params, Time, Array], Array]
 
@@ -71,6 +76,16 @@ class _Ranked(NamedTuple):
     x: Time
     p: Array
     weight: Array
+
+    def around_cluster(self, share: Any) -> tuple[Array, Array]:
+        """A span of times around that share of the failures, and at least two, which lie closest together."""
+        n, first = (self.weight > 0).sum(), np.arange(len(self.p))
+        last = first + xp.minimum(xp.maximum(xp.ceil(share * n).astype(int), 2), n) - 1
+        widths = self.x.log[xp.minimum(last, n - 1)] - self.x.log
+        best = xp.argmin(xp.where(last < n, widths, np.inf))
+        # The other units need room, or the start is so steep that Newton's method overshoots the cluster.
+        low, width = self.x.log[best], widths[best]
+        return xp.exp(low - width), xp.exp(low + 2 * width)
 
 
 def check(name: str, source: Source, data: Any) -> None:
@@ -137,11 +152,19 @@ class Closeness(Likelihood):
         return self.guide.has_guess
 
     @property
+    def _tries_clusters(self) -> bool:
+        small = min(len(group.p) for group in self.groups) <= _MOST_CLUSTERED
+        return small and self.gap is _in_probability and self.guide.attempts == 1
+
+    @property
     def attempts(self) -> int:
-        return self.guide.attempts
+        return len(_SHARES) if self._tries_clusters else self.guide.attempts
 
     def attempt(self, index: Any) -> Params:
-        return self.guide.attempt(index)
+        if not self._tries_clusters:
+            return self.guide.attempt(index)
+        share = xp.asarray(_SHARES)[index]
+        return self.guide.guess_within([group.around_cluster(share) for group in self.groups])
 
     @property
     def may_be_spurious(self) -> bool:

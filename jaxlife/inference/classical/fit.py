@@ -231,9 +231,12 @@ def minimum_distance(model: BaseModel, sample: Any, method: str, *, search: str 
 
     In `fit` and in a study these names are methods, and groups add their distances. Except under
     `anderson_darling`, a threshold or a Pareto scale may be estimated above the first failure; a warning of
-    `fit` says so. A distance can have several minima. A bootstrap makes one run for each resample, and a
-    study one for each sample unless a parameter moves the support; in very small samples that run can end at
-    a local minimum.
+    `fit` says so.
+
+    The first three sums can have several minima, since a steep cdf through a cluster of the times may beat
+    one that fits them all. So with up to 256 units, every search also starts from three clusters. A bootstrap
+    does no more than that, and nor does a study unless a parameter moves the support. In Weibull samples of
+    four to six units, up to one search in 200 of those still ends at a local minimum.
 
     Args:
         model: A `Model` of a family. Its priors are ignored.
@@ -252,6 +255,13 @@ def minimum_distance(model: BaseModel, sample: Any, method: str, *, search: str 
         >>> fit = jl.minimum_distance(jl.Model("weibull"), jl.read("ball_bearings"), "least_squares")
         >>> print(f"{fit.params['shape']:.4f} {fit.status}")
         1.9695 ok
+
+        Here the least sum passes over the first time. Another minimum, at the shape 0.84, is higher.
+
+        >>> sample = jl.Sample.exact([4, 26, 29, 31])
+        >>> fit = jl.minimum_distance(jl.Model("weibull"), sample, "least_squares", search="quick")
+        >>> print(f"{fit.params['shape']:.2f}")
+        6.43
     """
     if method not in distances.DISTANCES:
         raise unknown("distance", method, distances.DISTANCES)

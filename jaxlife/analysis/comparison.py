@@ -123,10 +123,14 @@ def ranking(
 
     found: list[tuple[dict[str, Any], Optimum | None]] = []
     with compiler_threads() as pool:
-        for one, job in [(one, pool.submit(assessed, one)) for one in chosen]:
+        # The slowest start first, so that no core is left with one of them at the end.
+        size = lambda place: (chosen[place].model.source.is_costly, len(chosen[place].model.free))
+        order = sorted(range(len(chosen)), key=size, reverse=True)
+        jobs = {place: pool.submit(assessed, chosen[place]) for place in order}
+        for place, one in enumerate(chosen):
             if progress is not None:
                 progress(len(found), len(chosen), one.model.source.name)
-            found.append(job.result())
+            found.append(jobs[place].result())
     attrs = {**unit_counts(sample), "by": by, "resamples": resamples}
     attrs |= {"groups" if name == "by" else name: value for name, value in structures[0].options.items()}
     if tests:

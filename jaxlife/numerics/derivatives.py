@@ -8,17 +8,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from jax.extend.core import jaxpr_as_fun
 
 from jaxlife.numerics.arrays import as_float, tracing
 from jaxlife.numerics.compiler.programs import program
+from jaxlife.numerics.compiler.routine import Extent
 from jaxlife.numerics.records import Record
 
 Point = Sequence[Array] | Array
 Function = Callable[[Any], Array]
 
 # Up to this many variables each derivative is traced apart, so that no work is spent on zero tangents. Beyond
-# it one trace serves them all, or compiling would take too long.
+# it one trace serves them all, or compiling would take too long. So it does for a function with a loop, whose
+# copies the compiler cannot merge.
 _TRACED_APART = 2
 
 
@@ -46,14 +48,19 @@ def derivatives(function: Function, x: Point, order: int) -> tuple[Array, ...]:
 
 def _is_data(function: Function) -> bool:
     """Whether it can be an argument of `jit`, which then traces its derivatives once for all its uses."""
-    return all(isinstance(leaf, ArrayLike) for leaf in jax.tree.leaves(function))
+    return all(
+        isinstance(leaf, Array | np.ndarray | np.generic | int | float) for leaf in jax.tree.leaves(function)
+    )
 
 
 def _derivatives(function: Function, x: Point, *, order: int) -> tuple[Array, ...]:
     point = tuple(x)
     size = len(point)
     indices = list(combinations_with_replacement(range(size), order))
-    if size <= _TRACED_APART:
+    # The function's Python is run once. Its bare operations are quicker to go through again.
+    traced = jax.make_jaxpr(function)(point)
+    function = lambda at: jaxpr_as_fun(traced)(*at)[0]
+    if size <= _TRACED_APART and "while" not in Extent.of(traced.jaxpr).primitives:
         chains = [_chain(function, point, index) for index in indices]
         table: Any = [[chain[level] for chain in chains] for level in range(order + 1)]
     else:

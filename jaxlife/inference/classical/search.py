@@ -1,7 +1,7 @@
 """The search for the maximum of a likelihood."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -241,7 +241,9 @@ def _conclude(
         found, hessian = _in_order(objective, found), None
     coordinates, at = Coordinates.of(searched, objective.likelihood), objective.params(found.x)
     params, ranges = dict(restate(at)), model.source.ranges
-    representable = xp.array([True, *(ranges[name].contains(params[name]) for name in model.free)]).all()
+    representable = reduce(
+        xp.logical_and, (ranges[name].contains(params[name]) for name in model.free), np.True_
+    )
     status = status_of(found) | Status.when(found.converged & ~representable, "boundary")
     spread = xp.zeros((0, 0))
     if model.free:
@@ -255,7 +257,9 @@ def _conclude(
             spread = _restated_spread(model, at, spread)
     # The information about an end is finite only if the density there vanishes faster than the distance.
     sharp = [order <= 2.0 for name, order in likelihood.edge_orders(at).items() if name in model.free]
-    ending = Ending(dict(params), likelihood.limits, xp.array([False, *sharp]).any(), xp.full((), -np.inf))
+    ending = Ending(
+        dict(params), likelihood.limits, reduce(xp.logical_or, sharp, np.False_), xp.full((), -np.inf)
+    )
     kept = lambda value: xp.where(status.has_value, value, np.nan)
     params.update({name: kept(params[name]) for name in model.free})
     return Optimum(

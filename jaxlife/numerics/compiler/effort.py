@@ -18,23 +18,26 @@ class Effort(NamedTuple):
     arithmetic: bool
 
 
-# XLA's library and tree reductions want their operands written out in full, which costs more than they save
-# on short rows. Host threads already fill the cores, so an operation is not split among them.
-_NO_LIBRARY = ("xla_cpu_experimental_ynn_fusion_type", "")
-_SKIPPED = "cpu-parallel-task-assigner,tree_reduction_rewriter"
-# Derivatives repeat their function. Once each copy's constants are moved out of a loop, XLA no longer sees
-# that the copies are alike, and compiles and runs them all.
-_SOON = (
-    _NO_LIBRARY,
-    ("xla_disable_hlo_passes", f"{_SKIPPED},while-loop-invariant-code-motion"),
-    ("xla_cpu_use_fusion_emitters", False),
-    ("xla_cpu_parallel_codegen_split_count", 1),
-)
+def _effort(level: int) -> Effort:
+    full = level == 3
+    # XLA's library and tree reductions want their operands written out in full, which costs more than they
+    # save on short rows. Host threads already fill the cores, so an operation is not split among them.
+    skipped = ["cpu-parallel-task-assigner", "tree_reduction_rewriter"]
+    # Derivatives repeat their function. Once each copy's constants are moved out of a loop, XLA no longer
+    # sees that the copies are alike, and compiles and runs them all.
+    skipped += [] if full else ["while-loop-invariant-code-motion"]
+    options = {
+        "xla_backend_optimization_level": level,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_disable_hlo_passes": ",".join(skipped),
+        "xla_cpu_use_fusion_emitters": full,
+        **({"xla_cpu_prefer_vector_width": 512} if full else {"xla_cpu_parallel_codegen_split_count": 1}),
+    }
+    return Effort(tuple(options.items()), full)
+
 
 # Each compiles in about half the time of the next, and runs up to a few times slower.
-LEAST = Effort((*_SOON, ("xla_backend_optimization_level", 0)), False)
-SOME = Effort((*_SOON, ("xla_backend_optimization_level", 1)), False)
-FULL = Effort((_NO_LIBRARY, ("xla_disable_hlo_passes", _SKIPPED), ("xla_cpu_prefer_vector_width", 512)), True)
+LEAST, SOME, FULL = map(_effort, (0, 1, 3))
 
 # XLA's own kernels for matrix products fail to compile for a tall float64 batch, so cuBLAS takes them all.
 _ON_A_GPU = (("xla_gpu_enable_triton_gemm", False),)

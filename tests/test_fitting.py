@@ -82,3 +82,41 @@ def test_estimators_of_ones_own():
 def test_refusals(options, message):
     with pytest.raises(jl.InputError, match=message):
         jl.fit(TIMES, "lognormal", **options)
+
+
+def test_options_of_reading_combine_with_groups():
+    data = {"Laufzeit": TIMES, "status": [2, 1, 2, 2], "line": list("aabb")}
+    reading = {"time": "Laufzeit", "failed": 2}
+    table = jl.fit(data, "exponential", by="line", intervals=[], **reading)
+    assert list(table.value) == pytest.approx([1 / 3, 2 / 9])
+    apart, pooled = np.log(1 / 3) + 2 * np.log(2 / 9) - 3, 3 * np.log(3 / 12) - 3
+    ranked = jl.compare(data, ["exponential"], groups="line", **reading)
+    assert ranked.log_likelihood[0] == pytest.approx(apart)
+    test = jl.likelihood_ratio(data, "exponential", {"family": "exponential", "by": "line"}, **reading)
+    assert test.statistic[0] == pytest.approx(2 * (apart - pooled))
+    with pytest.raises(jl.InputError, match='none of "Laufzeit", "status" is known'):
+        jl.fit(data, "exponential", by="line")
+
+
+@pytest.mark.parametrize(
+    ("options", "way_out"),
+    [
+        ({"known": ["rate"]}, "fixed="),
+        ({"method": "mle"}, 'did you mean "methods"'),
+        ({"methods": "MCMC"}, "samplers are gibbs and nuts"),
+        ({"targets": "survival(1)"}, r"reliability\(t\)"),
+        ({"family": "inverse_lomax"}, r"inverse\(lomax\)"),
+        ({"removed": np.ones(4)}, r'as in \{"time": \[...\], "removed"'),
+        ({"family": jl.custom_model("own", ["a"], lambda t, p: -p["a"] * t.sum()), "n": 5}, "option n"),
+    ],
+)
+def test_a_word_from_elsewhere_leads_to_ours(options, way_out):
+    with pytest.raises(jl.InputError, match=way_out):
+        jl.fit(TIMES, **{"family": "exponential", **options})
+
+
+def test_a_study_says_how_to_fix_a_parameter():
+    study = {"family": "weibull", "schemes": ["complete(5)"], "truth": {"shape": 1, "scale": 1}}
+    for key, way_out in (("fixed", "as in known = "), ("known", "list only names")):
+        with pytest.raises(jl.InputError, match=way_out):
+            jl.run_study({**study, key: {"shape": 1}})

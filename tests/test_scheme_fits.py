@@ -69,6 +69,36 @@ def test_a_scheme_changes_what_a_bootstrap_repeats():
     assert missing / 1000 == pytest.approx(np.exp(-4.3 / 4.2), abs=0.06)
 
 
+@pytest.mark.parametrize(
+    ("scheme", "censored"),
+    [
+        ("type1(8, 5)", [5] * 3),
+        ("type2(8, 5)", [4.2] * 3),
+        ("hybrid1(8, 5, 6)", [4.2] * 3),
+        ("hybrid1(8, 7, 6)", [6] * 3),
+        ("hybrid2(8, 3, 6)", [6] * 3),
+        ("progressive([2, 0, 1, 0, 1])", [0.7, 0.7, 2.3, 4.2]),
+        ("first_failure([1, 0*4], 2)", [0.7, 0.7, *RISING]),
+        ("progressive_hybrid([1*6], 5)", [*RISING, 5, 5]),
+        ("progressive_hybrid([1*5], 5)", RISING),
+        ("generalized_progressive_hybrid([1*6], 5, 1)", [*RISING, 4.2, 4.2]),
+        ("adaptive_progressive([1*5], 2)", [0.7, 1.1, 4.2, 4.2, 4.2]),
+        ("improved_adaptive_progressive([1*6], 1, 5)", [0.7] + [5] * 6),
+        ("life_test([1, 1, 4], stop=5)", [0.7, 1.1, 5, 5]),
+    ],
+)
+def test_a_scheme_adds_the_censored_units_to_the_failure_times(scheme, censored):
+    table = jl.fit(RISING[::-1], "exponential", scheme=scheme, intervals=[])
+    assert values(table) == pytest.approx([5 / (RISING.sum() + sum(censored))])
+    assert table.attrs["right_censored"] == len(censored)
+
+
+def test_the_scheme_of_each_group_adds_its_censored_units():
+    data = {"time": [1.0, 2.0, 3.0], "count": [2, 1, 1], "line": list("aab")}
+    schemes = {"a": "progressive([0, 1, 2])", "b": "type1(3, 4)"}
+    assert values(jl.fit(data, "exponential", by="line", scheme=schemes)) == pytest.approx([3 / 9, 1 / 11])
+
+
 def test_records_beyond_floating_point_are_not_passed_off_as_data():
     drawn = jl.schemes.lower_records(2000).draw(jax.random.key(0), jl.families.exponential, {"rate": 1.0})
     assert np.isnan(drawn.failures.time).all()
@@ -99,7 +129,14 @@ def test_koziol_green_has_the_closed_form_estimates_and_the_targets_of_the_life(
         (RISING, {"scheme": "upper_records(4)"}, "the data have 5"),
         (CENSORED, {"scheme": "upper_records(8)"}, "plain list of the records"),
         (RISING[::-1], {"scheme": "lower_records(5)", "methods": "spacings"}, "lower records"),
-        (RISING, {"scheme": "type2(9, 5)"}, "the scheme has 9 units"),
+        (RISING, {"scheme": "type2(9, 6)"}, "the scheme has 9 units"),
+        (RISING, {"scheme": "type1(9, 4)"}, "the last at 4.2"),
+        (RISING, {"scheme": "hybrid1(9, 6, 4)"}, "the last at 4.2"),
+        (RISING, {"scheme": "hybrid1(9, 4, 5)"}, "after 5 failures"),
+        (RISING, {"scheme": "hybrid2(9, 6, 5)"}, "after 5 failures"),
+        (RISING, {"scheme": "progressive(binomial(9, 5, 0.5))"}, "list every censored unit"),
+        (CENSORED, {"scheme": "type1(9, 5)"}, "or else the failure times alone"),
+        ({"time": RISING, "removed": [1] * 5}, {"scheme": "adaptive_progressive([1*5], 2)"}, "in fact"),
         (RISING, {"scheme": "type2(5, 4)"}, "5 timed failures"),
         (CENSORED, {"scheme": "complete(8)"}, "right-censored units"),
         (CENSORED, {"scheme": "joint(type2(8, 5), [4, 4])"}, "add by"),

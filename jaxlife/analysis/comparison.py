@@ -16,6 +16,7 @@ from jaxlife.core.status import Status
 from jaxlife.families import BUILT_IN, Family
 from jaxlife.files.covariates import Dataset
 from jaxlife.files.family_modules import load_family
+from jaxlife.files.options import check_keywords
 from jaxlife.inference.classical.bootstrap import MAX_RESAMPLES, failure_warning
 from jaxlife.inference.classical.optimum import Optimum, fit_warning
 from jaxlife.models.structure import Structure
@@ -42,6 +43,7 @@ def compare(
     resamples: int = 0,
     seed: int = 0,
     progress: Callable[[int, int, str | None], None] | None = None,
+    **reading: Any,
 ) -> "pd.DataFrame":
     """Fit several families by maximum likelihood, and rank them, as `jaxlife compare` does.
 
@@ -61,6 +63,7 @@ def compare(
         seed: The seed of those resamples.
         progress: A function that is called with the number of families done, their total, and the name of the
             next.
+        reading: Any options of `read`.
 
     Returns:
         A data frame with a row for each family, best first. It has the `rank`, the `family`, its number of
@@ -80,7 +83,9 @@ def compare(
         0      weibull  231.377  0.151
         1  exponential  244.879  0.307
     """
-    return ranking(data, families, by, resamples, seed, progress, (groups, share, formula), tests).to_pandas()
+    check_keywords(compare, reading)
+    options = groups, share, formula
+    return ranking(data, families, by, resamples, seed, progress, options, tests, **reading).to_pandas()
 
 
 def ranking(

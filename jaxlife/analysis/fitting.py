@@ -8,12 +8,14 @@ import numpy as np
 from jaxlife.analysis.advice import advice, verdict_advice
 from jaxlife.analysis.frames import Frame
 from jaxlife.core.boundary import in_core
+from jaxlife.core.errors import InputError
 from jaxlife.core.sample import Sample, unit_counts
 from jaxlife.core.spelling import MAX_SEED, whole
 from jaxlife.core.status import NAMES
 from jaxlife.files.covariates import Dataset
 from jaxlife.files.data import read_with_columns
 from jaxlife.files.family_modules import load_family
+from jaxlife.files.options import check_keywords
 from jaxlife.inference.bayes.likelihoods import data_for
 from jaxlife.inference.bayes.probe.existence import probe
 from jaxlife.inference.classical.fit import Fit
@@ -65,6 +67,7 @@ def fit(
     intervals: Any = None,
     level: float = 0.95,
     seed: int = 0,
+    **reading: Any,
 ) -> "pd.DataFrame":
     """Estimate every target by every method under every loss, as `jaxlife fit` does.
 
@@ -81,11 +84,13 @@ def fit(
         formula: One formula or several, such as `"scale ~ log(volts)"`, each of which makes a parameter
             depend on columns.
         at: The covariates and the group at which targets of the lifetime are given, such as `"volts=20"`.
-        scheme: The test that gave the data, or a dict of one for each group. A bootstrap then repeats that
-            test, and `upper_records` or `lower_records` makes the times records. Data are refused if the
-            scheme cannot give their number of units, their number of failures or their kinds of row. Their
-            times are not checked against it.
-        fixed: The value of each known parameter, by name.
+        scheme: The test that gave the data, or a dict of one for each group. If the data are the failure
+            times alone, a type I, type II, hybrid, progressive, adaptive or first-failure scheme adds the
+            units that it censored. A bootstrap repeats the test, and `upper_records` or `lower_records` makes
+            the times records. Data are refused if the scheme cannot give their number of units, their number
+            of failures or their kinds of row, or if an adaptive test withdraws units too late. Censoring
+            times that you give are not otherwise checked against it.
+        fixed: The value of each known parameter, by name. A study lists such names under `known`.
         prior: A dict of priors by parameter, or a joint log density, as for `Model`.
         methods: The estimators, by default `mle`. The classical ones are `mle`, `spacings` and the five of
             `minimum_distance`. The Bayes ones are `lindley`, `tierney_kadane`, `quadrature`, `conjugate`,
@@ -97,6 +102,7 @@ def fit(
             classical methods get `log_wald`.
         level: The level of the intervals.
         seed: The seed of the samplers and the bootstraps.
+        reading: Any options of `read`, such as `time="hours"` or `failed=2`.
 
     Returns:
         A data frame with a row for each estimate, and then a row for each interval. `target`, `method`,
@@ -117,7 +123,9 @@ def fit(
         0  quantile(0.1)    mle  28.09    NaN    NaN     ok
         1  quantile(0.1)    mle    NaN  18.07  43.64     ok
     """
-    model, sample, columns = read_model(data, load_family(family), prior, fixed, (by, share, formula, at))
+    check_keywords(fit, reading)
+    options = by, share, formula, at
+    model, sample, columns = read_model(data, load_family(family), prior, fixed, options, **reading)
     table = analyse(sample, model, methods, losses, targets, intervals, level, seed, scheme).table
     table.attrs |= columns
     return table
@@ -134,6 +142,8 @@ def read_model(
     model = Model(family, prior, fixed)
     if isinstance(model.source, OneSample):
         return model, *read_with_columns(data, **reading)
+    for name in reading:
+        raise InputError(f"a custom_model takes its data as they are; leave out the option {name}")
     return model, data, {}
 
 

@@ -12,6 +12,7 @@ from jaxlife.core.errors import InputError, unknown
 from jaxlife.families.family import Family
 from jaxlife.files.covariates import Dataset
 from jaxlife.files.family_modules import load_family
+from jaxlife.files.options import check_keywords
 from jaxlife.inference.classical.optimum import Optimum, fit_warning
 from jaxlife.inference.classical.search import maximise
 from jaxlife.models.model import Model
@@ -64,7 +65,7 @@ class Candidate(NamedTuple):
         return "; ".join(filter(None, [*parts, *map(str, structure.formulas), *fixed]))
 
 
-def likelihood_ratio(data: Any, null: Any, full: Any) -> "pd.DataFrame":
+def likelihood_ratio(data: Any, null: Any, full: Any, **reading: Any) -> "pd.DataFrame":
     r"""The likelihood-ratio test of a null model within a full one.
 
     $$
@@ -86,6 +87,7 @@ def likelihood_ratio(data: Any, null: Any, full: Any) -> "pd.DataFrame":
         null: The smaller model: a family, or a dict of `family` and any of `by`, `share`, `formula` and
             `fixed`, as `fit` takes them. Within a family of your own, give it as that family with `fixed`.
         full: The larger model, in the same form.
+        reading: Any options of `read`.
 
     Returns:
         A data frame of one row, with `null`, `full`, `statistic`, `df`, `law`, `p`, `status` and `warning`.
@@ -99,8 +101,9 @@ def likelihood_ratio(data: Any, null: Any, full: Any) -> "pd.DataFrame":
         >>> print(f"{test.statistic[0]:.3f} {test.law[0]} {test.p[0]:.1e}")
         15.501 chi2(1) 8.2e-05
     """
+    check_keywords(likelihood_ratio, reading)
     given = [_read("null", null), _read("full", full)]
-    dataset = Dataset.read(data, [structure for structure, _ in given])
+    dataset = Dataset.read(data, [structure for structure, _ in given], **reading)
     small, large = (Candidate.of(dataset, *one) for one in given)
     if not is_nested(small, large):
         swap = "give the null first" if is_nested(large, small) else None

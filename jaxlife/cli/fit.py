@@ -39,7 +39,8 @@ def fit(
         Texts,
         Option(
             metavar="S",
-            help='The test behind the data, for a bootstrap or records; by group, repeat "LEVEL: S".',
+            help="The test behind the data, for bare failure times, records or a bootstrap; by group, repeat "
+            '"LEVEL: S".',
         ),
     ] = None,
     fix: Fix = None,

@@ -1,8 +1,8 @@
 """Lifetime distributions, and the ways to make more.
 
 A family is a parametric distribution on the positive times, and its parameters are a dict. Throughout, $F$ is
-the cdf, $S = 1 - F$ the survival function, $f$ the density and $h = f / S$ the hazard. Wherever a family is
-wanted, its name as text will do: `"weibull"` stands for `jl.families.weibull`.
+the cdf, $S = 1 - F$ the survival function, $f$ the density and $h = f / S$ the hazard. Except in a
+scheme's `draw`, a family's name as text will do: `"weibull"` stands for `jl.families.weibull`.
 
 **Built-in families.** All but `kumaraswamy` and `pareto` live on all the positive times, and `jl.compare`
 ranks those twenty by default. Each of the twenty has a scale or a rate, so a fit follows the unit of time.

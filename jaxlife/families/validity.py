@@ -192,4 +192,7 @@ def _account_of(error: Exception, parameters: Sequence[str]) -> str:
     message = str(error).strip().partition("\n")[0][:200]
     if isinstance(error, NotImplementedError):
         return f"JAX cannot differentiate the formula twice ({message}); build on a built-in family instead"
-    return f"the formula raised {type(error).__name__}: {message}; it must map a time and a dict to a number"
+    return (
+        f"the formula raised {type(error).__name__}: {message}; it must map a time and a dict to a number, "
+        'as in lambda t, p: p["a"] * t'
+    )

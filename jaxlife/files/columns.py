@@ -217,8 +217,10 @@ def _locate_kept(names: list[str], wanted: str, where: str) -> int:
 def _check_layout(chosen: dict[str, int], stated: set[str], names: list[str], where: str) -> None:
     ends = [role for role in ("lower", "upper") if role in chosen]
     if not ends and "time" not in chosen:
+        # The columns that a model reads have lost their names here.
+        listed = [name for name in names if name] or names
         raise InputError(
-            f"{where}: none of {', '.join(map(quoted, names[:12]))} is known as a column of times; name it "
+            f"{where}: none of {', '.join(map(quoted, listed[:12]))} is known as a column of times; name it "
             f"with {option(time='COLUMN')}, or the ends of intervals with "
             f"{option(lower='COLUMN', upper='COLUMN')}"
         )

@@ -1,6 +1,8 @@
 """The options of `read`, and how a message names them."""
 
 import dataclasses
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 from jaxlife.core.errors import InputError, unknown
@@ -39,6 +41,14 @@ def option(**values: Any) -> str:
     return f"{flags} ({keywords} in Python)"
 
 
+def check_keywords(function: Callable[..., Any], reading: dict[str, Any]) -> None:
+    """Refuse a keyword that is neither one of `function` nor an option of `read`."""
+    for name in reading:
+        if name not in HELP:
+            own = [one for one in inspect.signature(function).parameters if one != "reading"]
+            raise unknown(f"keyword of {function.__name__}", name, [*own, *HELP])
+
+
 @dataclasses.dataclass(frozen=True)
 class Options:
     """The options, checked. `columns` has the roles given a column, and `ignored` those given "none"."""
@@ -59,6 +69,14 @@ class Options:
     @classmethod
     def of(cls, given: dict[str, Any], kept: dict[str, str] | None = None) -> "Options":
         """Check the keyword arguments of `read`. A number may be given as text."""
+        for role in ROLES:
+            if isinstance(value := given.get(role), list | tuple) or getattr(value, "shape", None):
+                together = ("lower", "upper") if role in ("lower", "upper") else ("time", role)
+                example = ", ".join(f'"{name}": [...]' for name in dict.fromkeys(together))
+                raise InputError(
+                    f"the option {role} is the name of a column; put the values in the data, as in "
+                    f"{{{example}}}"
+                )
         text = {name: str(value) for name, value in given.items() if value is not None}
         named = {role: text[role].strip() for role in ROLES if role in text}
         ignored = frozenset(role for role, name in named.items() if name.lower() == "none")

@@ -41,6 +41,9 @@ def parse_family(text: str, load: Callable[[str], Family | Source] | None = None
     makers = {name: _constant(family) for name, family in families.NAMED.items()}
     makers |= {name: resolving(maker) for name, maker in MAKERS.items()}
     if "(" not in text and text.strip() not in makers:
+        for maker in MAKERS:
+            if text.startswith(f"{maker}_") and (base := text.removeprefix(f"{maker}_")) in families.NAMED:
+                raise InputError(f'unknown family "{text}"; did you mean "{maker}({base})"?')
         raise unknown("family", text, makers)
     quoted = _REFERENCE.sub(lambda found: repr(found[1][1:-1] if found[1] else found[2].strip()), text)
     return parse(quoted, "family", makers)

@@ -1,8 +1,9 @@
 """Censoring schemes: how a life test is run, and what it records.
 
-A scheme draws a `Sample` from any family. Data that are already collected need none, unless they are records,
-or a bootstrap is to repeat their test. Throughout, $X_{(i)}$ is the time of the $i$th failure, and the units
-that still work when a test stops are right-censored then. A scheme has at most 10,000,000 units.
+A scheme draws a `Sample` from any family. Given to `jl.fit` with the failure times of a test, it adds the
+units that were censored. Data that list those units need no scheme, unless a bootstrap is to repeat their
+test. Throughout, $X_{(i)}$ is the time of the $i$th failure, and the units that still work when a test stops
+are right-censored then. A scheme has at most 10,000,000 units.
 
 **As text.** A scheme is written in the same way in Python, on the command line and in a study file:
 `"type2(25, 20)"` stands for `jl.schemes.type2(25, 20)`. In text, `0*9` in a list stands for nine zeros, as in

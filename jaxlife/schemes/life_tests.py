@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
@@ -11,7 +12,7 @@ from jaxlife.core.ranges import Params
 from jaxlife.core.sample import Rows, Sample
 from jaxlife.core.spelling import number, spell
 from jaxlife.families.family import Family
-from jaxlife.numerics.arrays import as_float, is_traced
+from jaxlife.numerics.arrays import as_float, is_traced, xp
 from jaxlife.numerics.records import Record, static
 from jaxlife.schemes.lifetimes import first_failures, one_row, ordered_log_sf, running_sum, times_at
 from jaxlife.schemes.rules import Failure, Rule, as_rule
@@ -63,6 +64,20 @@ class LifeTest(Scheme):
 
     def _as_life_test(self) -> "LifeTest | None":
         return None if isinstance(self.removed, Binomial) and self.removed.group_size > 1 else self
+
+    def _censored_with(self, failures: np.ndarray) -> tuple[Any, Any] | None:
+        seen = len(failures)
+        if isinstance(self.removed, Binomial) or seen > self.rows:
+            return None
+        # A failure that was not seen came after the stop, so it may as well be infinitely late.
+        stop = self.stop.time(xp.append(failures, np.full(max(self.stop.awaited - seen, 0), np.inf)))
+        if not failures[-1] <= stop < np.inf:
+            return None
+        early = np.zeros(0) if self.removed is None else self.removed[:-1][:seen]
+        removed = np.pad(early, (0, seen - len(early)))
+        if self.hurry is not None:
+            removed = np.where(failures <= self.hurry, removed, 0.0)
+        return np.append(failures, stop), np.append(removed, self.n - seen - removed.sum())
 
     def removals(self, key: Array) -> Array:
         """What is withdrawn at each failure, if the test goes on after it. The plan's last entry is not."""

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.core.errors import InputError
 from jaxlife.core.spelling import number, spell, whole
+from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.records import Record, static
 from jaxlife.schemes.scheme import MAX_UNITS
 
@@ -72,7 +72,7 @@ class _Either(Rule):
     rules: tuple[Rule, Rule]
 
     def time(self, failures: Array) -> Array:
-        return (jnp.minimum if self.is_earlier else jnp.maximum)(*(one.time(failures) for one in self.rules))
+        return (xp.minimum if self.is_earlier else xp.maximum)(*(one.time(failures) for one in self.rules))
 
     @property
     def is_timed(self) -> bool:

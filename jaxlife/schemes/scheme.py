@@ -109,6 +109,14 @@ class Scheme(Record):
         """What data from this test mean, where their rows alone do not say."""
         return sample
 
+    def _censored_with(self, failures: np.ndarray) -> tuple[Any, Any] | None:
+        """The times and the numbers of the units that are censored if these, in order, are all the failures.
+
+        It is None if the failures do not settle that, or if the test cannot have given them.
+        """
+        removed = self._removals
+        return None if removed is None or len(removed) != len(failures) else (failures, removed)
+
     def _as_life_test(self) -> Any:
         """The same test as a `LifeTest` that withdraws single units, if it is one."""
         return None

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.core.errors import InputError
@@ -60,6 +61,9 @@ class _Type1(Scheme):
     _name = "type1"
     _ends = True
     time: Any
+
+    def _censored_with(self, failures: np.ndarray) -> tuple[Any, Any] | None:
+        return ([self.time], [self.n - len(failures)]) if failures[-1] <= self.time else None
 
     def _draw(self, key: Array, family: Family, params: Params) -> Sample:
         return stopped(lifetimes(uniforms(key, self.n), family, params), self.time, self.n)

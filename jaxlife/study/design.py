@@ -153,6 +153,10 @@ def _design(keys: dict[str, Any], home: Path | None) -> Design:
             )
     known = parts.setdefault("known", [])
     for name in known:
+        if isinstance(name, Mapping):
+            raise InputError(
+                f"known takes its values from the truth, so list only names, as in {[*map(str, name)]}"
+            )
         if not isinstance(name, str) or name not in family.parameters:
             raise unknown(f"{family.name} parameter in known", name, family.parameters)
     given = [None] if keys.get("prior") is None else _listed(keys["prior"]) or [None]

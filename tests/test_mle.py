@@ -22,9 +22,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxlife as jl
+from jaxlife.analysis.irregularities import fit_warning
 from jaxlife.core.sample import padded
 from jaxlife.inference.classical import search as mle_module
-from jaxlife.inference.classical.optimum import fit_warning
 from jaxlife.numerics.maximise import second_try, survey
 from jaxlife.numerics.newton import newton
 

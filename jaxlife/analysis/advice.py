@@ -5,9 +5,10 @@ from typing import Any
 
 from jax import Array
 
+from jaxlife.analysis.irregularities import fit_warning, rival_warning
 from jaxlife.inference.bayes.probe.verdict import Verdict
 from jaxlife.inference.classical.bootstrap import bootstrap_warning
-from jaxlife.inference.classical.optimum import Optimum, accuracy, fit_warning, rival_warning
+from jaxlife.inference.classical.optimum import Optimum, accuracy
 from jaxlife.inference.methods import Method
 from jaxlife.inference.plan import Cell, Plan
 from jaxlife.targets import Target

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxlife.analysis.frames import Frame
 from jaxlife.analysis.goodness import STATISTICS, distances, goodness_of_fit
+from jaxlife.analysis.irregularities import fit_warning
 from jaxlife.analysis.ratio_tests import Candidate, as_structure, is_nested, simpler, tested
 from jaxlife.core.boundary import check_float64, in_core
 from jaxlife.core.errors import InputError, unknown
@@ -18,7 +19,7 @@ from jaxlife.files.covariates import Dataset
 from jaxlife.files.family_modules import load_family
 from jaxlife.files.options import check_keywords
 from jaxlife.inference.classical.bootstrap import MAX_RESAMPLES, failure_warning
-from jaxlife.inference.classical.optimum import Optimum, fit_warning
+from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.models.structure import Structure
 from jaxlife.numerics.arrays import on_host
 from jaxlife.numerics.compiler.threads import compiler_threads

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxlife.analysis.frames import Frame
+from jaxlife.analysis.irregularities import fit_warning
 from jaxlife.analysis.nesting import nesting
 from jaxlife.core.boundary import in_core
 from jaxlife.core.errors import InputError, unknown
@@ -13,7 +14,6 @@ from jaxlife.families.family import Family
 from jaxlife.files.covariates import Dataset
 from jaxlife.files.family_modules import load_family
 from jaxlife.files.options import check_keywords
-from jaxlife.inference.classical.optimum import Optimum, fit_warning
 from jaxlife.inference.classical.search import maximise
 from jaxlife.models.model import Model
 from jaxlife.models.structure import Structure

@@ -14,6 +14,7 @@ from jaxlife.families.family import Family
 from jaxlife.files.covariates import Dataset
 from jaxlife.files.family_modules import load_family
 from jaxlife.files.options import check_keywords
+from jaxlife.inference.classical.optimum import Optimum
 from jaxlife.inference.classical.search import maximise
 from jaxlife.models.model import Model
 from jaxlife.models.structure import Structure

@@ -38,7 +38,7 @@ def test_a_block_cannot_go_unchecked(text, fault, tmp_path):
 
 def test_each_recipe_is_a_whole_script_of_at_most_40_lines_with_its_output():
     recipes = blocks(ROOT / "docs/recipes.md")
-    assert len(recipes) >= 6
+    assert len(recipes) >= 7
     for recipe in recipes:
         assert "import jaxlife as jl" in recipe.code and recipe.shown
         assert len(recipe.code.splitlines()) <= 40

@@ -77,7 +77,6 @@ class Balanced(Loss):
     own = property(lambda self: self.loss.own)
     needs_positive = property(lambda self: self.loss.needs_positive)
     needs_distribution = property(lambda self: self.loss.needs_distribution)
-    iterates = property(lambda self: self.loss.iterates)
 
     def value(self, d: Array, g: Array, anchor: Any = None) -> Array:
         return self.w * self.loss.value(d, anchor) + (1 - self.w) * self.loss.value(d, g)
@@ -87,6 +86,9 @@ class Balanced(Loss):
 
     def moments(self, d: Array) -> tuple[Moment, ...]:
         return self.loss.moments(d)
+
+    def first_moments(self) -> tuple[Moment, ...]:
+        return self.loss.first_moments()
 
     def __repr__(self) -> str:
         if self.short:

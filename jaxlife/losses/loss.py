@@ -8,6 +8,7 @@ from jax import Array
 from jaxlife.core.moments import Moment
 from jaxlife.core.spelling import spell
 from jaxlife.core.status import Estimate
+from jaxlife.numerics.arrays import xp
 from jaxlife.numerics.records import Record
 
 
@@ -28,8 +29,6 @@ class Loss(Record):
     needs_positive: ClassVar[bool] = False
     # Whether the rule needs the whole distribution, which expansions about a mode do not give.
     needs_distribution: ClassVar[bool] = False
-    # Whether the rule searches for its estimate. If not, it takes each of its `moments` once, in their order.
-    iterates: ClassVar[bool] = False
 
     @property
     def anchor(self) -> str | None:
@@ -45,6 +44,10 @@ class Loss(Record):
     def moments(self, d: Array) -> tuple[Moment, ...]:
         """The moments of |g| that must be finite for the estimate to exist, when it is near d."""
         return ()
+
+    def first_moments(self) -> tuple[Moment, ...]:
+        """Those that the rule asks for first, in this order, whatever the estimate."""
+        return self.moments(xp.ones(()))
 
     @property
     def own(self) -> Callable[[Array, Array], Array] | None:

@@ -193,14 +193,14 @@ def linex(c: float) -> Loss:
 
 
 class _ModifiedLinex(Loss):
-    name, needs_positive, iterates = "modified_linex", True, True
+    name, needs_positive = "modified_linex", True
     c: Any
 
     def value(self, d: Array, g: Array, anchor: Array | None = None) -> Array:
         return _linex(self.c * (d / g - 1))
 
     def rule(self, belief: Belief) -> Estimate:
-        inverse = belief.log_moment(Moment(power=-1.0))
+        (inverse,) = map(belief.log_moment, self.first_moments())
         tilted = lambda log_d: belief.log_moment(self.moments(xp.exp(log_d))[1])
         # (ln E[exp(c·d/g) / g] − ln E[1/g]) / c rises with d, and is 1 at the estimate.
         excess = lambda log_moment: log((log_moment - inverse.value) / self.c)
@@ -217,6 +217,9 @@ class _ModifiedLinex(Loss):
 
     def moments(self, d: Array) -> tuple[Moment, ...]:
         return Moment(power=-1.0), Moment(power=-1.0, inverse=self.c * d)
+
+    def first_moments(self) -> tuple[Moment, ...]:
+        return (Moment(power=-1.0),)
 
 
 def modified_linex(c: float) -> Loss:

@@ -162,8 +162,8 @@ def simulate(inputs: Inputs, indices: Array, chunks: Array, *, layout: Layout) -
     draw the ones that need a second look or the probe. With 0 `chunks`, only those samples are asked for.
     """
     chunk, capacity = len(indices), layout.capacity
-    # A routine is so quick that a branch would cost more than it could save.
-    one_of = lambda index: replicate(inputs, index, None if layout.routine else chunks > 0)
+    # A batched routine is so quick that a branch would cost more than it could save.
+    one_of = lambda index: replicate(inputs, index, None if layout.routine and layout.batched else chunks > 0)
 
     def add_chunk(number: Array, state: tuple[Results, Any]) -> tuple[Results, Any]:
         batch, samples = _side_by_side(one_of, layout.batched, indices + number * chunk)
@@ -177,10 +177,9 @@ def simulate(inputs: Inputs, indices: Array, chunks: Array, *, layout: Layout) -
 
 
 @program("the second looks", SOME, uses=["optax"])
-def second_look(inputs: Inputs, samples: Any, indices: Any) -> Results:
-    """Chosen replications again, thoroughly."""
-    again = lambda sample, index: (estimate(inputs, sample, index, True), None)
-    return _side_by_side(again, False, samples, indices)[0]
+def second_look(inputs: Inputs, sample: Any, index: Any) -> Results:
+    """One replication again, thoroughly."""
+    return estimate(inputs, sample, index, True)
 
 
 def probe(plan: Plan, model: Model, sample: Any, results: Results, costly: bool) -> Array:
@@ -201,11 +200,13 @@ def layout(inputs: Inputs, tuning: Tuning, replications: int) -> Layout:
     fixed = any(method.random for method in inputs.plan.methods)
     repeats = max(method.repeats for method in inputs.plan.methods) if inputs.plan.free > 1 else 1
     effort = FULL if fixed else _effort(extent, replications * repeats)
-    routine = tuning.routines and effort is FULL and extent.suits_a_routine
+    batched = effort is FULL or (effort is SOME and extent.width < _WIDE_ENOUGH)
+    # With the least effort a routine is slower, and with some it repays its compiling only on lone samples.
+    pays = effort is FULL or (effort is SOME and not batched)
+    routine = tuning.routines and pays and extent.suits_a_routine
     wanted = tuning.least_chunk if routine else max(tuning.chunk_elements // extent.width, tuning.least_chunk)
     chunk = power_of_two(min(wanted, tuning.most_elements // extent.width, tuning.most_chunk))
     capacity = power_of_two(min(tuning.call_replications, tuning.call_bytes // row_bytes))
-    batched = effort is FULL or (effort is SOME and extent.width < _WIDE_ENOUGH)
     return Layout(chunk, max(chunk, capacity), routine, effort, batched)
 
 

@@ -162,16 +162,16 @@ class Simulator(Engine):
         inputs, plan = condition.inputs, condition.inputs.plan
         seen, doubtful = self._doubts[shape := self.shape_of(condition)]
         few = doubtful < 16 or doubtful / seen * self._replications[shape] < _MOST_ON_HOST
+        look: Any = kernel.second_look
         if few and all(method.improvable for method in plan.methods) and not plan.random:
-            indices, first, again = np.unique(batch, return_index=True, return_inverse=True)
-            looks = [
-                kernel.estimate(inputs, take(samples, place), index, True)
-                for index, place in zip(indices, first, strict=True)
-            ]
-            return jax.tree.map(lambda *rows: np.stack(rows, -1)[..., again], *looks)
-        if plan.takes_empty_rows:
+            look = functools.partial(kernel.estimate, thorough=True)
+        elif plan.takes_empty_rows:
             inputs, samples = inputs._replace(scheme=None), self.design.source.padded(samples, "tight")
-        return kernel.second_look(inputs, samples, batch)
+        indices, first, again = np.unique(batch, return_index=True, return_inverse=True)
+        looks = [
+            look(inputs, take(samples, place), index) for index, place in zip(indices, first, strict=True)
+        ]
+        return jax.tree.map(lambda *rows: np.stack(rows, -1)[..., again], *looks)
 
     @in_core()
     def _probe(self, condition: Condition, start: int, stop: int, results: Results) -> np.ndarray:

@@ -151,8 +151,10 @@ class TierneyKadane(Posterior):
         """A search is slow to compile, so in a trace one copy finds the moments of every loss in turn."""
         if not tracing():
             return super()._estimates(asks)
-        plain = lambda target, loss: not (loss.iterates or target.is_random or target.range.signed)
-        wanted = [loss.moments(xp.ones(())) if plain(target, loss) else () for target, loss in asks]
+        # The mean of a signed target is no log moment, and a random target's moments are integrals.
+        wanted = [
+            () if target.range.signed or target.is_random else loss.first_moments() for target, loss in asks
+        ]
         jobs = [(ask[0], moment) for ask, moments in zip(asks, wanted, strict=True) for moment in moments]
         if len({jax.tree.structure(moment) for _, moment in jobs}) > 1:
             jobs = [(target, moment.dense) for target, moment in jobs]

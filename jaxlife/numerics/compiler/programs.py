@@ -281,7 +281,8 @@ def improving(seconds: float, title: str) -> Callable[[F], F]:
     """
     # XLA runs a program on threads of its own, so its time is the wall's, less any spent compiling.
     clock = lambda: time.perf_counter() - ledger.seconds
-    return lambda function: _in_turn(function, program(title)(function), seconds, title, SOME, clock)
+    better = SOME._replace(arithmetic=True)
+    return lambda function: _in_turn(function, program(title)(function), seconds, title, better, clock)
 
 
 def _in_turn(

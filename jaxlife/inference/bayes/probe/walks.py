@@ -33,7 +33,7 @@ _MOST_NOISE, _MOST_RELATIVE_NOISE = 0.02, 1e-10
 FAR = 8.0
 # Stations lie √2 times farther each, so a step along a ridge grows by no more than about that.
 _MOST_GROWTH = 1.45
-# Better code takes two seconds to compile, and saves from a quarter to three quarters of the time.
+# Better code takes two or three seconds to compile, and saves up to five sixths of the time.
 _WORTH_IMPROVING = 3.0
 
 

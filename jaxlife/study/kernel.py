@@ -47,6 +47,7 @@ SAVE_SECONDS = 2.0
 # A replication with arrays this wide keeps a core busy alone. Unbatched, it compiles sooner, and its searches
 # do not wait for the slowest in a batch.
 _WIDE_ENOUGH = 512
+_FINE_GRID = 1 << 18
 
 # A branch of the estimators' stream that none of them takes. Stored runs depend on it.
 _FUTURE = 0x70726564
@@ -225,7 +226,8 @@ def _effort(extent: Extent, replications: int) -> Effort:
     wide = extent.width / extent.operations
     if replications * (1 + 4 * wide) >= 100_000:
         return FULL
-    return SOME if replications * (1 + 1.4 * wide) >= 12_000 else LEAST
+    # A fine grid is gone through again and again for quantiles, which a program's length does not show.
+    return SOME if replications * (1 + 1.4 * wide) >= 12_000 or extent.width > _FINE_GRID else LEAST
 
 
 def power_of_two(most: int) -> int:

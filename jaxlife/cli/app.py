@@ -1,10 +1,11 @@
 """The commands, and how a run of one ends."""
 
+import atexit
 import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -62,6 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Imports and traces make millions of objects that live on, and collecting among them takes a tenth of
         # a wait.
         gc.set_threshold(200_000)
+        atexit.register(_leave_memory_to_the_system)
     if sys.stdout is None:
         say("error: standard output is closed; send it to a file or a terminal")
         return BAD_INPUT
@@ -90,6 +92,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except OSError:
             _drop_output()
     return BAD_INPUT
+
+
+def _leave_memory_to_the_system() -> None:
+    """Taking JAX's objects and the compiled programs apart one by one would add up to half a second."""
+    # A circle that the collector no longer looks at is never freed.
+    circle: list[Any] = [getattr(sys.modules.get("jaxlife.numerics.compiler.keys"), "in_memory", None)]
+    circle.append(circle)
+    gc.freeze()
 
 
 def _run(arguments: list[str]) -> int:

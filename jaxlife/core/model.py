@@ -147,6 +147,11 @@ class Likelihood(Record):
         """The terms in one evaluation."""
         raise NotImplementedError
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether some of those terms are long sums, as the incomplete gamma function is."""
+        return False
+
     def magnitudes(self) -> tuple[Array, Array]:
         """A typical value in the data, and its typical logarithm, from which starts are searched for."""
         raise NotImplementedError

@@ -78,6 +78,10 @@ class SampleLikelihood(Likelihood):
     def size(self) -> int:
         return self.data.size
 
+    @property
+    def is_slow(self) -> bool:
+        return self.family.costly_tails and self.data.kinds.keys() != {"failures"}
+
     def magnitudes(self) -> tuple[Array, Array]:
         log_mean = summarise(self.data).log_mean
         return xp.exp(log_mean), log_mean
@@ -243,18 +247,11 @@ class SampleLikelihood(Likelihood):
                 values -= jnp.where(rows.cutoff > 0, at_cutoff(cutoffs, across), 0.0)
             return rows.total(values)
 
-        size, costly = (
-            columns[0].time.shape[-1],
-            self.family.costly_tails and self.data.kinds.keys() != {"failures"},
-        )
-        if (
-            self.used is None
-            or size % _BLOCKS
-            or not (costly or (size >= 4 * _BLOCKS and any(map(jnp.ndim, params.values()))))
-        ):
+        # At costly rows, at many points at once, or with many derivatives, the padding is worth skipping.
+        size, much = columns[0].time.shape[-1], len(params) > 2 or any(map(jnp.ndim, params.values()))
+        if self.used is None or size % _BLOCKS or not (self.is_slow or (much and size >= 4 * _BLOCKS)):
             return total(*columns)
-        # At many points at once, or at costly ones, the padding is worth skipping.
-        rows = _BLOCKS // 2 if costly else size // _BLOCKS
+        rows = _BLOCKS // 2 if self.is_slow else size // _BLOCKS
         blocks = jax.tree.map(lambda column: jnp.reshape(column, (-1, rows)), columns)
         block = jax.jit(lambda index: total(*pick(blocks, index)))
         zero = jnp.zeros(block.eval_shape(count := -(-self.used[kind] // rows)).shape)

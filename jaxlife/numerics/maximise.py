@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.numerics.arrays import tracing, xp
+from jaxlife.numerics.compiler.effort import SOME
 from jaxlife.numerics.compiler.programs import program
 from jaxlife.numerics.control import each, pick, repeat_while, select
 from jaxlife.numerics.derivatives import Function, derivatives
@@ -60,12 +61,20 @@ def _schedule(size: int, starts: int) -> dict[str, np.ndarray]:
     return dict(zip(("axis", "pull", "ahead", "held"), map(np.array, zip(*runs, strict=True)), strict=True))
 
 
-@program("the search for a maximum")
 def climb(
     objective: Function, start: Array, held: Any, max_steps: Array | int, *, linear: tuple[bool, ...]
 ) -> tuple[Maximum, Array]:
     """One run of Newton's method, and the Hessian at the last point that it accepted."""
+    # A survey of three axes takes thousands of steps, so an objective that `is_slow` gets better code.
+    slow = len(linear) > 2 and getattr(objective, "is_slow", False)
+    return (_optimised_climb if slow else _climb)(objective, start, held, max_steps, linear=linear)
+
+
+def _run(objective: Function, start: Array, held: Any, max_steps: Any, *, linear: tuple[bool, ...]) -> Any:
     return newton_with_hessian(objective, start, linear, held, max_steps)
+
+
+_climb, _optimised_climb = (program("the search for a maximum", effort)(_run) for effort in (None, SOME))
 
 
 def height(objective: Function, linear: tuple[bool, ...], x: Array) -> Array:

@@ -119,6 +119,10 @@ class _Objective(Record):
         factor, given = self.likelihood.factor, (*self.coordinates.names, *self.coordinates.fixed)
         return None if factor is None or factor.parameter in given else factor
 
+    @property
+    def is_slow(self) -> bool:
+        return self.likelihood.is_slow
+
     def params(self, x: Point) -> dict[str, Array]:
         params = self.coordinates.params(x)
         if factor := self.profiled:

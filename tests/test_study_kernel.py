@@ -70,3 +70,40 @@ def test_a_routine_takes_unread_and_empty_arguments_and_keeps_whole_numbers():
     assert found.dtype == np.uint32
     assert found.tolist() == [2**32 - 1, 7]
     assert empty.shape == (0, 2)
+
+
+def beside_a_fit(study, replications):
+    """A study's estimates for its first sample, and those that `jl.fit` gives for it."""
+    design = read_design(study, replications)
+    results, sample = Simulator(design, Hardware.local()).replication(design.conditions[0], 0)
+    assert not results.codes.any()
+    asked = {key: study[key] for key in ("methods", "losses", "targets") if key in study}
+    return results.estimates[:, 0], jl.fit(sample, study["family"], intervals=[], **asked).value
+
+
+def test_exact_means_are_one_routine():
+    study = {**COMPLETE, "methods": ["quadrature(tolerance=1e-6)"]}
+    assert is_routine(study)
+    np.testing.assert_allclose(*beside_a_fit(study, 10**6), 1e-6)
+
+
+LOSSES = ["squared", "relative", "linex(-0.5)", "entropy(2)", "precautionary", "balanced_linex(0.3, 1)"]
+
+
+def test_each_loss_gets_its_own_moments_from_the_shared_search():
+    losses = [*LOSSES, "modified_linex(1)", "k_loss", "weighted_squared(2)"]
+    study = {
+        **SMALL,
+        "methods": ["tierney_kadane"],
+        "losses": losses,
+        "targets": ["rate", "reliability(0.2)"],
+    }
+    np.testing.assert_allclose(*beside_a_fit(study, 10), 1e-7)
+
+
+def test_more_losses_add_no_search_to_the_program():
+    def loops(losses):
+        inputs = read_design({**SMALL, "methods": ["tierney_kadane"], "losses": losses}).conditions[0].inputs
+        return kernel.replicate.lower(inputs, np.int64(0)).as_text().count("stablehlo.while")
+
+    assert loops(LOSSES[:5]) == loops(LOSSES[:2])

@@ -44,7 +44,7 @@ def studies() -> dict[str, dict[str, Any]]:
 def models(sheet: Sheet) -> None:
     sheet.table("Models: time per replication, 50 units, MLE and Lindley", "cell", "µs", "in B", "target")
     for name in filter(sheet.wants, cells := studies()):
-        microseconds = marginal_microseconds(cells[name], 1_000_000, sheet.cache)
+        microseconds = marginal_microseconds(cells[name], 4_000_000, sheet.cache)
         ratio = microseconds / sheet.yardstick
         sheet.row(name, f"{microseconds:.2f}", f"{ratio:.2f}", sheet.at_most(name, ratio, 2))
 

@@ -146,13 +146,13 @@ def _family(name: str, ranges: dict[str, Range], support: Support, own: Pointwis
     check_formula(name, given, ranges)
     guarded, log_middle = _guarded(given, ranges)
     by_root = lambda log_cdf, log_sf: quantile_by_root(log_cdf, log_sf, log_middle, support)
-    form = (_cdf_form if is_cdf else _sf_form)(guarded, by_root)
+    form = confined((_cdf_form if is_cdf else _sf_form)(guarded, by_root), support)
     family = Family(
         name,
         tuple(ranges),
-        confined(form, support),
+        form,
         "user-defined",
-        factor=factor_of(given, ranges, confined(form, support)),
+        factor=factor_of(given, ranges, form),
         support=support,
         own=(own,),
         quirks=Quirks(identified=False),
